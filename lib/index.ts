@@ -1,10 +1,10 @@
 export type { Context } from './core/context.js';
-export { DuctedError } from './core/errors.js';
+export { DuctedError } from './base/errors.js';
 export type { Change, Origin, PipeEvents } from './core/origin.js';
 export { Pipe, pipe } from './core/pipe.js';
 export type { Run, RunOptions } from './core/run.js';
 export type { Step, StepFunction } from './core/step.js';
-export type { RetryOptions } from './steps/backoff.js';
+export type { RetryOptions } from './base/backoff.js';
 export { always } from './steps/always.js';
 export { assign } from './steps/assign.js';
 export { each } from './steps/each.js';

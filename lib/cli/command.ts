@@ -1,5 +1,5 @@
 import { parseArgs } from 'node:util';
-import { DuctedError, show } from '../core/errors.js';
+import { DuctedError, describeValue } from '../base/errors.js';
 
 /** Defines a command, and gives its `run` the types of its options. */
 export function command<const Own extends Options>(definition: Command<Own>): Command {
@@ -59,7 +59,7 @@ export function parse(
   const usage = `Usage: ducted ${name} ${args.join(' ')}`;
   if (missing.length) throw wrongUse(`${name} needs ${missing.join(' and ')}. ${usage}`);
   if (positionals.length > args.length)
-    throw wrongUse(`${show(positionals[args.length])} is one argument too many. ${usage}`);
+    throw wrongUse(`${describeValue(positionals[args.length])} is one argument too many. ${usage}`);
   if (positionals.includes('')) throw wrongUse(`${args[positionals.indexOf('')]} is empty. ${usage}`);
   return { args: positionals as [string], flags: values as Flags<Options> };
 }
@@ -84,7 +84,7 @@ function checkOption(
   } else if (!value || (!inlineValue && value.startsWith('--'))) {
     throw wrongUse(`${rawName} needs a value: ${[wanted].flat().join(', ')}.`);
   } else if (typeof wanted !== 'string' && !wanted.includes(value)) {
-    throw wrongUse(`${rawName} must be one of ${wanted.join(', ')}, but it is ${show(value)}.`);
+    throw wrongUse(`${rawName} must be one of ${wanted.join(', ')}, but it is ${describeValue(value)}.`);
   }
 }
 

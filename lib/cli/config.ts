@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { show } from '../core/errors.js';
+import { describeValue } from '../base/errors.js';
 import type { Config } from '../etl/index.js';
 import { wrongUse } from './command.js';
 import { importFile } from './import-file.js';
@@ -16,11 +16,12 @@ export async function loadConfig(flags: {
   const file = FILES.find((name) => existsSync(name));
   const base = file ? (await importFile(file)).default : {};
   if (!isSection(base))
-    throw wrongUse(`The default export of ${file} must be an object, but it is ${show(base)}.`);
+    throw wrongUse(`The default export of ${file} must be an object, but it is ${describeValue(base)}.`);
   let config: Config = base;
   for (const setting of flags.set ?? []) {
     const [, key, text] = /^([^=.]+(?:\.[^=.]+)*)=(.*)$/s.exec(setting) ?? [];
-    if (!key) throw wrongUse(`--set must be KEY=VALUE, as in port=8080, but it is ${show(setting)}.`);
+    if (!key)
+      throw wrongUse(`--set must be KEY=VALUE, as in port=8080, but it is ${describeValue(setting)}.`);
     config = withValue(config, key.split('.'), text!, key);
   }
   return { ...config, ...(flags['log-level'] && { logLevel: flags['log-level'] }) };
@@ -43,7 +44,9 @@ function valueOf(text: string, old: unknown, key: string): unknown {
   const value = isNumber ? number : text === 'true' ? true : text === 'false' ? false : text;
   if ((typeof old === 'number' || typeof old === 'boolean') && typeof value !== typeof old) {
     const wanted = typeof old === 'number' ? 'a number' : 'true or false';
-    throw wrongUse(`--set ${key} must be ${wanted}, as it is in the config, but it is ${show(text)}.`);
+    throw wrongUse(
+      `--set ${key} must be ${wanted}, as it is in the config, but it is ${describeValue(text)}.`,
+    );
   }
   return value;
 }

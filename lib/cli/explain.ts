@@ -1,5 +1,5 @@
 import { fileURLToPath } from 'node:url';
-import { DuctedError, isError } from '../core/errors.js';
+import { DuctedError, isError } from '../base/errors.js';
 import { textOf } from '../observe/text.js';
 
 const OWN_CODE = new URL('..', import.meta.url);

@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { DuctedError, toError } from '../core/errors.js';
+import { DuctedError, toError } from '../base/errors.js';
 import { unlessStalled } from './stopping.js';
 
 /** The exports of a user's module. An error says which file it is about. */

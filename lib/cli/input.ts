@@ -1,7 +1,7 @@
 import { createReadStream, statSync } from 'node:fs';
 import { extname } from 'node:path';
 import { Readable } from 'node:stream';
-import { show } from '../core/errors.js';
+import { describeValue } from '../base/errors.js';
 import { readCsv, readJson, readJsonl, type Component } from '../etl/index.js';
 import { encodingOf } from '../formats/decoder.js';
 import type { ReadOptions } from '../formats/reading.js';
@@ -37,7 +37,9 @@ export async function readerOf({
   }
   const stats = input === '-' ? undefined : statSync(input, { throwIfNoEntry: false });
   if (input !== '-' && (!stats || stats.isDirectory()))
-    throw wrongUse(`--input must be a file, or - for standard input, but there is no file ${show(input)}.`);
+    throw wrongUse(
+      `--input must be a file, or - for standard input, but there is no file ${describeValue(input)}.`,
+    );
   if (encoding) checkEncoding(encoding);
   const known = format ?? BY_EXTENSION[extname(input).toLowerCase()];
   if (known) return READERS[known](stats ? input : process.stdin, { encoding });

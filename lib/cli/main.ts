@@ -1,4 +1,4 @@
-import { show, toError } from '../core/errors.js';
+import { describeValue, toError } from '../base/errors.js';
 import { isWrongUse, parse, wrongUse, type Command } from './command.js';
 import { back } from './commands/back.js';
 import { cancel } from './commands/cancel.js';
@@ -69,6 +69,6 @@ function find(name: string): Command {
   const found = COMMANDS.find((command) => command.name === name);
   if (found) return found;
   throw wrongUse(
-    `${show(name)} is not a command. These are: ${COMMANDS.map(({ name }) => name).join(', ')}.`,
+    `${describeValue(name)} is not a command. These are: ${COMMANDS.map(({ name }) => name).join(', ')}.`,
   );
 }

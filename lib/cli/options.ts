@@ -1,4 +1,4 @@
-import { show } from '../core/errors.js';
+import { describeValue } from '../base/errors.js';
 import { LEVELS } from '../etl/context.js';
 import { wrongUse } from './command.js';
 
@@ -36,6 +36,6 @@ export function durationOf(option: string, text: string): number {
   const [, amount, unit] = /^(\d{1,7}(?:\.\d+)?) ?(ms|s|m|h|d)$/.exec(text) ?? [];
   if (unit) return Math.round(Number(amount) * UNITS[unit as keyof typeof UNITS]);
   throw wrongUse(
-    `${option} must be a number with a unit (ms, s, m, h or d), as in 30d, but it is ${show(text)}.`,
+    `${option} must be a number with a unit (ms, s, m, h or d), as in 30d, but it is ${describeValue(text)}.`,
   );
 }

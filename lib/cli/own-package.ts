@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
-import { DuctedError } from '../core/errors.js';
+import { DuctedError } from '../base/errors.js';
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 

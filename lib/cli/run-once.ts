@@ -1,7 +1,7 @@
 import type { Run } from '../core/run.js';
 import { etl, type Component, type Config, type Job, type Summary } from '../etl/index.js';
 import { showProgress } from '../observe/index.js';
-import { SHAPE } from '../steps/shape.js';
+import { DESCRIPTOR } from '../base/descriptor.js';
 import { logs } from './options.js';
 import { answer, note, printJson } from './output.js';
 import type { Script } from './script.js';
@@ -78,7 +78,7 @@ async function watched<Data>(
 
 /** As a stage and not as the run's input, so that a row that cannot be parsed reaches the job's `onReject`. */
 function readFirst(job: Job<unknown>, reader: Component<unknown>): void {
-  const { stages } = job[SHAPE];
+  const { stages } = job[DESCRIPTOR];
   const first = stages[0]?.name ?? '';
   if (first === 'source') return void job.replace('source', reader);
   if (SOURCES.includes(first))

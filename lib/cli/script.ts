@@ -1,10 +1,10 @@
 import { readdirSync, statSync } from 'node:fs';
 import { join, parse } from 'node:path';
-import { show } from '../core/errors.js';
+import { describeValue } from '../base/errors.js';
 import type { Pipe } from '../core/pipe.js';
 import { isPipe } from '../core/step.js';
 import type { Config, Job } from '../etl/index.js';
-import { SHAPE } from '../steps/shape.js';
+import { DESCRIPTOR } from '../base/descriptor.js';
 import type { Workflow } from '../workflow/index.js';
 import { wrongUse } from './command.js';
 import { importFile } from './import-file.js';
@@ -34,7 +34,7 @@ export async function loadScript(wanted: string, config: Config, { work = false 
   if (kind) return { kind, target, name: parse(path).name, path, triggers } as Script;
   const expected = 'a pipe, a job or a workflow, or a function of the config that returns one';
   throw wrongUse(
-    `The default export of ${path} must be ${expected}, but it ${isFactory ? 'returns' : 'is'} ${show(target)}.`,
+    `The default export of ${path} must be ${expected}, but it ${isFactory ? 'returns' : 'is'} ${describeValue(target)}.`,
   );
 }
 
@@ -57,7 +57,7 @@ function findScript(wanted: string): string {
   if (found) return found;
   const names = allScripts().map((path) => parse(path).name);
   const fix = names.length ? `${FOLDER}/ has: ${names.join(', ')}.` : 'To make one: ducted new NAME';
-  throw wrongUse(`There is no script ${show(wanted)}. ${fix}`);
+  throw wrongUse(`There is no script ${describeValue(wanted)}. ${fix}`);
 }
 
 function isFile(path: string): boolean {
@@ -71,6 +71,6 @@ function isFile(path: string): boolean {
 /** By shape and not by class, since the script may use another installed copy than the command. */
 function kindOf(target: unknown): Script['kind'] | undefined {
   if (isPipe(target)) return 'pipe';
-  const shape = Object(Reflect.get(Object(target), SHAPE)) as object;
+  const shape = Object(Reflect.get(Object(target), DESCRIPTOR)) as object;
   return 'stages' in shape ? 'job' : 'transitions' in shape ? 'workflow' : undefined;
 }

@@ -1,4 +1,4 @@
-import { show } from '../core/errors.js';
+import { describeValue } from '../base/errors.js';
 import type { Config } from '../etl/index.js';
 import { wrongUse } from './command.js';
 import { logs } from './options.js';
@@ -32,7 +32,7 @@ async function start(
   handles: Handle[],
 ): Promise<void> {
   const expected = `The export triggers of ${path} must be a function that returns what it starts, as in (job) => every(1000, job)`;
-  if (typeof triggers !== 'function') throw wrongUse(`${expected}, but it is ${show(triggers)}.`);
+  if (typeof triggers !== 'function') throw wrongUse(`${expected}, but it is ${describeValue(triggers)}.`);
   if (kind === 'job') {
     // A trigger knows nothing of the config, so the job itself brings it to each run.
     const run = target.run.bind(target);
@@ -43,7 +43,7 @@ async function start(
   for (const outcome of await Promise.allSettled([started].flat())) {
     if (outcome.status === 'rejected') faults.push(outcome.reason);
     else if (!isHandle(outcome.value))
-      faults.push(wrongUse(`${expected}, but it returns ${show(outcome.value)}.`));
+      faults.push(wrongUse(`${expected}, but it returns ${describeValue(outcome.value)}.`));
     else {
       handles.push(outcome.value);
       if (outcome.value.url && logs(config, 'info')) note(`${name} is listening on ${outcome.value.url}`);

@@ -1,4 +1,4 @@
-import { DuctedError } from '../core/errors.js';
+import { DuctedError } from '../base/errors.js';
 import { note } from './output.js';
 
 /** Under `npm run` one Ctrl-C comes twice: from the terminal, and passed on by npm. */

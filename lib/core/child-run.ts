@@ -1,8 +1,8 @@
 import { State, type Call } from './call.js';
 import { end } from './ending.js';
-import { DuctedError } from './errors.js';
+import { DuctedError } from '../base/errors.js';
 import type { Frame } from './frame.js';
-import { where } from './path.js';
+import { formatPath } from './path.js';
 
 /** Ties a frame that `pipe.run(ctx)` made to the step that owns `ctx`. */
 export function adopt(call: Call, guest: Frame): void {
@@ -12,7 +12,7 @@ export function adopt(call: Call, guest: Frame): void {
     // So that the frame forgets its guests when the step ends.
     frame.plainAt = -1;
   } else if (call.$$state >= State.Done && !guest.halt) {
-    const message = `run(ctx) in ${where(call)} came after the step had ended. Start the child run first.`;
+    const message = `run(ctx) in ${formatPath(call)} came after the step had ended. Start the child run first.`;
     guest.fail({ error: new DuctedError('STEP_ENDED', message), call });
   }
 }

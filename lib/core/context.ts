@@ -1,13 +1,13 @@
 import { State, type Call } from './call.js';
-import { send } from './emitter.js';
+import { safeEmit } from './emitter.js';
 import { end, fail, inTime } from './ending.js';
-import { isError, show } from './errors.js';
+import { isError, describeValue } from '../base/errors.js';
 import { listening, report, warn } from './events.js';
 import type { Keeping, Untyped } from './flow.js';
 import type { Frame } from './frame.js';
 import { halt, signalOf } from './halt.js';
 import type { Change } from './origin.js';
-import { pathOf, where } from './path.js';
+import { pathOf, formatPath } from './path.js';
 import { Plan } from './plan.js';
 import { checkSteps, nameAt, type Step } from './step.js';
 
@@ -87,7 +87,7 @@ export class StepContext implements Call {
     return (message) => warn(this, message);
   }
   get emit(): Context['emit'] {
-    return (event, ...args) => listening(this, event).forEach((emitter) => send(emitter, event, args));
+    return (event, ...args) => listening(this, event).forEach((emitter) => safeEmit(emitter, event, args));
   }
   get progress(): Context['progress'] {
     return (completed, total) => report(this, 'ducted:progress', { completed, total });
@@ -140,7 +140,7 @@ function sharedOf({ root }: Frame): object {
 
 function reshape(call: Call, type: Change['type'], given: unknown[], name?: string): void {
   if (!inTime(call, `ctx.${type}()`)) return;
-  const asker = (): string => `ctx.${type}(${show(name)}) in ${where(call)}`;
+  const asker = (): string => `ctx.${type}(${describeValue(name)}) in ${formatPath(call)}`;
   const host = call.$$frame.host();
   try {
     const steps = checkSteps(`ctx.${type}()`, given);

@@ -55,7 +55,7 @@ interface Entry {
 }
 
 /** Like `emitter.emit`, but a listener that throws stops nothing: its error is thrown again later. */
-export function send(emitter: Emitter | undefined, event: string | symbol, args: unknown[]): void {
+export function safeEmit(emitter: Emitter | undefined, event: string | symbol, args: unknown[]): void {
   const entries = emitter?._events[event] ?? [];
   for (const { fn, context, once } of Array.isArray(entries) ? [...entries] : [entries]) {
     if (once) emitter!.off(event, fn, undefined, true);

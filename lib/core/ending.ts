@@ -1,7 +1,7 @@
 import { State, type Call, type Failure } from './call.js';
-import { echoes, toError } from './errors.js';
+import { isCausedBy, toError } from '../base/errors.js';
 import { warn } from './events.js';
-import { where } from './path.js';
+import { formatPath } from './path.js';
 
 /** The one place where a step ends, whatever its style. The first ending wins. */
 export const end = (call: Call, how: State, failure?: Failure): void => {
@@ -46,7 +46,7 @@ export function inTime(call: Call, what: string): boolean {
       : state === State.Abandoned
         ? 'It was abandoned: use ctx.signal to stop its work'
         : 'End the step once, as the last thing it does';
-  warn(call, `${what} in ${where(call)} came after the step had ended, and has no effect. ${fix}.`);
+  warn(call, `${what} in ${formatPath(call)} came after the step had ended, and has no effect. ${fix}.`);
   return false;
 }
 
@@ -54,8 +54,8 @@ function endAgain(call: Call, how: State, error: Error | undefined): void {
   const { $$state: state, $$frame: frame } = call;
   if (state === State.Abandoned) call.$$state = State.Closed;
   if (error) {
-    if (echoes(error, frame.halt?.failure?.error)) return;
-    warn(call, `${where(call)} failed after it had ended: ${error.message}`, error);
+    if (isCausedBy(error, frame.halt?.failure?.error)) return;
+    warn(call, `${formatPath(call)} failed after it had ended: ${error.message}`, error);
   } else if (state === State.Abandoned) frame.root.extra?.onLateSuccess?.(call);
   else if (how === State.Done && state !== State.Closed) inTime(call, 'done()');
 }

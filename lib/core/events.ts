@@ -1,6 +1,6 @@
 import createDebug from 'debug';
 import type { Call } from './call.js';
-import { emitterOf, epoch, send, type Emitter } from './emitter.js';
+import { emitterOf, epoch, safeEmit, type Emitter } from './emitter.js';
 import type { Frame } from './frame.js';
 import { CallOrigin, type Origin } from './origin.js';
 import { isShown } from './path.js';
@@ -19,7 +19,7 @@ export interface Audience {
 export function report(call: Call, event: string, subject: unknown, details?: Partial<Origin>): void {
   let args: unknown[] | undefined;
   for (const emitter of listening(call, event)) {
-    send(emitter, event, (args ??= [subject, new CallOrigin(call, details)]));
+    safeEmit(emitter, event, (args ??= [subject, new CallOrigin(call, details)]));
   }
 }
 
@@ -83,8 +83,8 @@ function announce(frame: Frame, event: string, details?: Partial<Origin>): void 
   const failure = event === END_EVENTS[0] ? frame.failure : undefined;
   const args = [frame.holder.data, new CallOrigin(failure?.call ?? frame.whole(), details)];
   if (failure) args.unshift(failure.error);
-  send(frame.pipe, event, args);
-  send(frame.extra?.listeners, event, args);
+  safeEmit(frame.pipe, event, args);
+  safeEmit(frame.extra?.listeners, event, args);
 }
 
 /** `startedAt` is missing if the listener came after the start. */

@@ -1,6 +1,6 @@
 import { State } from './call.js';
 import type { Frame } from './frame.js';
-import { where } from './path.js';
+import { formatPath } from './path.js';
 
 /** A tracked frame cannot be collected. One that finds no room tries again at its next step. */
 const MAX_TRACKED = 1000;
@@ -25,7 +25,7 @@ export function untrack(frame: Frame): void {
 function nameForgotten(): void {
   listening = false;
   const stuck = tracked.filter((frame) => frame.current?.$$state === State.Open && !frame.youngest);
-  const steps = new Set(stuck.map((frame) => where(frame.current!)));
+  const steps = new Set(stuck.map((frame) => formatPath(frame.current!)));
   stuck.forEach(untrack);
   if (!steps.size) return;
   process.emitWarning(

@@ -18,7 +18,7 @@ interface Rare {
   audienceAt?: number;
   controller?: AbortController;
   /** Stops following the signal that was given to `run()`. */
-  unfollow?: () => void;
+  dispose?: () => void;
   startedAt?: number;
   stepStartedAt?: number;
   /** On a root: the properties that steps put on their contexts. */

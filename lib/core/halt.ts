@@ -39,23 +39,3 @@ export function signalOf(frame: Frame): AbortSignal {
   if (frame.halt?.failure) controller.abort(frame.halt.failure.error);
   return controller.signal;
 }
-
-const followers = new WeakMap<AbortSignal, Set<(reason: unknown) => void>>();
-
-/**
- * Calls `onAbort` when `signal` fires, until the returned function is called. All followers of a signal
- * share one listener, since Node takes an eleventh for a leak.
- */
-export function follow(signal: AbortSignal, onAbort: (reason: unknown) => void): () => void {
-  const all = followers.get(signal) ?? new Set();
-  followers.set(signal, all.add(onAbort));
-  signal.addEventListener('abort', tellFollowers);
-  return () => {
-    all.delete(onAbort);
-    if (!all.size) signal.removeEventListener('abort', tellFollowers);
-  };
-}
-
-function tellFollowers(this: AbortSignal): void {
-  for (const onAbort of followers.get(this)!) onAbort(this.reason);
-}

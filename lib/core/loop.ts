@@ -4,7 +4,7 @@ import { endWithGuests } from './child-run.js';
 import { StepContext } from './context.js';
 import { epoch } from './emitter.js';
 import { awaitPromise, end, fail } from './ending.js';
-import { DuctedError, isThenable } from './errors.js';
+import { DuctedError, isThenable } from '../base/errors.js';
 import {
   announceEnd,
   announceStart,
@@ -19,7 +19,7 @@ import { track, untrack } from './forgotten.js';
 import type { Frame } from './frame.js';
 import { halt } from './halt.js';
 import { Kind } from './kind.js';
-import { where } from './path.js';
+import { formatPath } from './path.js';
 import { STEPS, type AnyStep } from './step.js';
 
 const MAX_DEPTH = 100_000;
@@ -59,7 +59,7 @@ export const start = (frame: Frame, atOnce?: boolean): void => {
   }
   if (heard) announceStart(frame);
   if (frame.depth > MAX_DEPTH) {
-    const message = `${where(parent!)} is over 100,000 levels deep. Does a pipe contain itself, with no way out?`;
+    const message = `${formatPath(parent!)} is over 100,000 levels deep. Does a pipe contain itself, with no way out?`;
     frame.fail({ error: new DuctedError('TOO_DEEP', message), call: parent! });
   }
   wake(frame, atOnce || !parent);

@@ -14,7 +14,7 @@ export function pathOf(call: Call | undefined): string[] {
 }
 
 /** The path as a message shows it; a very long one loses its middle. */
-export function where(call: Call): string {
+export function formatPath(call: Call): string {
   const path = pathOf(call);
   if (path.length > 12) path.splice(6, path.length - 12, '…');
   return path.join(' > ');

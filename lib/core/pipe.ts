@@ -1,6 +1,7 @@
 import type { Context } from './context.js';
 import { Emitter } from './emitter.js';
-import { checkOptions, demand, show } from './errors.js';
+import { assertArgument, checkOptions } from '../base/checks.js';
+import { describeValue } from '../base/errors.js';
 import type { After, Keeping, Loose, MarkAfter, PipeOut, Untyped } from './flow.js';
 import type { PipeEvents } from './origin.js';
 import { Run, type RunOptions } from './run.js';
@@ -96,7 +97,7 @@ export class Pipe<In = Untyped, Out = In> extends Emitter<PipeEvents<In, Out>> {
 
   #edit(method: string, name: string, offset: number, removed: number, steps: unknown[]): this {
     const list = this[STEPS];
-    const place = findStep(() => `${method}(${show(name)})`, name, list) + offset;
+    const place = findStep(() => `${method}(${describeValue(name)})`, name, list) + offset;
     this[STEPS] = [
       ...list.slice(0, place),
       ...checkSteps(`${method}()`, steps),
@@ -108,6 +109,6 @@ export class Pipe<In = Untyped, Out = In> extends Emitter<PipeEvents<In, Out>> {
 }
 
 export function checkName(name: string): string {
-  demand(typeof name === 'string' && name, 'named(): the name', 'a string that is not empty', name);
+  assertArgument(typeof name === 'string' && name, 'named(): the name', 'a string that is not empty', name);
   return name;
 }

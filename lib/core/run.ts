@@ -1,10 +1,12 @@
 import type { Call } from './call.js';
 import { adopt, onGuestEnd } from './child-run.js';
 import { emitterOf, type OwnListener } from './emitter.js';
-import { demand, toError } from './errors.js';
+import { assertArgument } from '../base/checks.js';
+import { toError } from '../base/errors.js';
 import { isHeard } from './events.js';
 import { Frame } from './frame.js';
-import { abort, follow } from './halt.js';
+import { addAbortListener } from '../base/abort.js';
+import { abort } from './halt.js';
 import { Kind } from './kind.js';
 import type { PipeEvents } from './origin.js';
 import { pathOf } from './path.js';
@@ -42,7 +44,7 @@ export class Run<Data = unknown> implements Promise<Data> {
     const parent =
       typeof (data as Partial<Call> | undefined)?.$$frame?.child === 'function' ? (data as Call) : undefined;
     const signal = options?.signal;
-    if (signal) demand('aborted' in Object(signal), 'run(): signal', 'an AbortSignal', signal);
+    if (signal) assertArgument('aborted' in Object(signal), 'run(): signal', 'an AbortSignal', signal);
     const listeners = options?.on && emitterOf(options.on);
     const frame = new Frame(
       parent,
@@ -57,7 +59,7 @@ export class Run<Data = unknown> implements Promise<Data> {
     else frame.data = data;
     if (listeners) frame.rare.listeners = listeners;
     if (signal?.aborted) this.abort(signal.reason);
-    else if (signal) frame.rare.unfollow = follow(signal, this.abort.bind(this));
+    else if (signal) frame.rare.dispose = addAbortListener(signal, this.abort.bind(this));
     frame.start();
   }
 
@@ -110,7 +112,7 @@ export class Run<Data = unknown> implements Promise<Data> {
     const frame = this.#frame;
     this.error = frame.failure?.error;
     this.status = this.error ? 'failed' : 'done';
-    frame.extra?.unfollow?.();
+    frame.extra?.dispose?.();
     this.#resolve?.(this.#outcome());
     // The promise is made on demand. Making it here is what turns an unheard failure into an unhandled rejection.
     if (this.error && !isHeard(frame, ['ducted:error']) && !frame.up?.failure) void this.#settled();

@@ -1,5 +1,6 @@
 import type { Context } from './context.js';
-import { demand, DuctedError } from './errors.js';
+import { assertArgument } from '../base/checks.js';
+import { DuctedError } from '../base/errors.js';
 import type { Emitter } from './emitter.js';
 import type { Flow, Untyped } from './flow.js';
 
@@ -36,7 +37,7 @@ export function checkSteps(call: string, steps: readonly unknown[], label?: stri
     const step = steps[place];
     if (typeof step !== 'function' && !isPipe(step)) {
       const expected = `a function or a pipe${'asStep' in Object(step) ? ' (for a job, call its asStep())' : ''}`;
-      demand(false, `${call}: ${label ?? `step #${place + 1}`}`, expected, step);
+      assertArgument(false, `${call}: ${label ?? `step #${place + 1}`}`, expected, step);
     }
   }
   return steps as AnyStep[];

@@ -1,5 +1,5 @@
 import type { Flow } from '../core/step.js';
-import { SHAPE } from '../steps/shape.js';
+import { DESCRIPTOR } from '../base/descriptor.js';
 import type { JobContext } from './context.js';
 import type { Stage, Worker } from './engine/stage.js';
 
@@ -82,7 +82,7 @@ export type Known<Item> = 0 extends 1 & Item ? Row : Item;
 export function builtIn(name: string, work: (stage: Stage) => Worker, inside?: readonly unknown[]): never {
   const labelled = inside?.map((component, place) => [`#${place + 1}`, component]);
   const shape = labelled && { helper: name, inside: Object.fromEntries(labelled) as object };
-  return { name, [WORKER]: work, [SHAPE]: shape } as never;
+  return { name, [WORKER]: work, [DESCRIPTOR]: shape } as never;
 }
 
 /** @internal The record as a sink writes it. */

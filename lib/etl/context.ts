@@ -1,5 +1,5 @@
 import { format } from 'node:util';
-import { demand } from '../core/errors.js';
+import { assertArgument } from '../base/checks.js';
 
 export const LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const;
 
@@ -30,9 +30,9 @@ export interface JobContext {
 
 /** @internal */
 export function logOf(job: string | undefined, { logLevel = 'info', logger }: Config): Log {
-  demand(LEVELS.includes(logLevel), 'config.logLevel', `one of ${LEVELS.join(', ')}`, logLevel);
+  assertArgument(LEVELS.includes(logLevel), 'config.logLevel', `one of ${LEVELS.join(', ')}`, logLevel);
   const isLog = LEVELS.every((level) => level === 'silent' || typeof logger?.[level] === 'function');
-  demand(
+  assertArgument(
     logger === undefined || isLog,
     'config.logger',
     'an object with debug, info, warn and error',

@@ -1,10 +1,11 @@
 import { Emitter } from '../core/emitter.js';
-import { checkOptions, demand, DuctedError, show } from '../core/errors.js';
+import { assertArgument, checkFunction, checkOptions } from '../base/checks.js';
+import { DuctedError, describeValue } from '../base/errors.js';
 import type { BubblingEvents, Origin } from '../core/origin.js';
 import type { Run } from '../core/run.js';
 import type { After, Flow, StepFunction } from '../core/step.js';
-import { checkFunction, helper, isLive, resolve, type DataFunction } from '../steps/helper.js';
-import { SHAPE, type JobShape } from '../steps/shape.js';
+import { helper, isLive, resolve, type DataFunction } from '../steps/helper.js';
+import { DESCRIPTOR, type JobDescriptor } from '../base/descriptor.js';
 import {
   WORKER,
   type BuiltIn,
@@ -26,8 +27,8 @@ import { checkComponent, nameOf } from './forms/index.js';
 
 /** Builds a job: stages that any number of records flow through. */
 export function etl<In = Row>(name?: string, config: Config = {}): Job<In> {
-  demand(name === undefined || typeof name === 'string', 'etl(): the name', 'a string', name);
-  demand(config && typeof config === 'object', 'etl(): config', 'an object', config);
+  assertArgument(name === undefined || typeof name === 'string', 'etl(): the name', 'a string', name);
+  assertArgument(config && typeof config === 'object', 'etl(): config', 'an object', config);
   return new Job(name, config);
 }
 
@@ -102,7 +103,7 @@ export class Job<In = Row, Out = In> extends Emitter<JobEvents> {
   ): Job<In, Emitted<Result, Out> | Emitted<Flushed, never>>;
   use(component: unknown, name?: string): unknown {
     checkComponent(`use(): component #${this.#parts.length + 1}`, component);
-    demand(
+    assertArgument(
       name === undefined || (typeof name === 'string' && name),
       'use(): the name',
       'a string that is not empty',
@@ -184,7 +185,7 @@ export class Job<In = Row, Out = In> extends Emitter<JobEvents> {
         ),
       this.name || 'job',
     ) as StepFunction<Data>;
-    (Reflect.get(step, SHAPE) as { inside: Row }).inside.job = this;
+    (Reflect.get(step, DESCRIPTOR) as { inside: Row }).inside.job = this;
     return step;
   }
 
@@ -193,14 +194,14 @@ export class Job<In = Row, Out = In> extends Emitter<JobEvents> {
     return (stage: Stage): Worker => {
       for (let frame = stage.call.$$frame.up; frame; frame = frame.up) {
         if (frame.extra?.listeners !== this) continue;
-        throw new DuctedError('TOO_DEEP', `The job ${show(this.name)} is a component of itself.`);
+        throw new DuctedError('TOO_DEEP', `The job ${describeValue(this.name)} is a component of itself.`);
       }
       return nestedJobWorker(this.#definition(stage.session.test), stage);
     };
   }
 
   /** @internal */
-  get [SHAPE](): JobShape {
+  get [DESCRIPTOR](): JobDescriptor {
     return { stages: this.#parts, onReject: this.#onReject };
   }
 
@@ -214,12 +215,12 @@ export class Job<In = Row, Out = In> extends Emitter<JobEvents> {
         : ['AMBIGUOUS_STEP', 'several stages have that name; tell them apart with use(component, name)'];
     throw new DuctedError(
       code,
-      `${method}(${show(name)}): ${problem}. This job has: ${names.join(', ') || 'none'}.`,
+      `${method}(${describeValue(name)}): ${problem}. This job has: ${names.join(', ') || 'none'}.`,
     );
   }
 
   #definition(test: boolean, config: Config = {}): Definition {
-    demand(config && typeof config === 'object', "A run's config", 'an object', config);
+    assertArgument(config && typeof config === 'object', "A run's config", 'an object', config);
     let job: Job<In, Out> = this;
     if (test) {
       job = new Job(this.name, this.#config);

@@ -1,5 +1,5 @@
 import { isAscii, isUtf8 } from 'node:buffer';
-import { DuctedError } from '../core/errors.js';
+import { DuctedError } from '../base/errors.js';
 
 /** Stands for bytes that are not valid UTF-8. No valid bytes decode to a lone surrogate. */
 export const DAMAGE = /\udfff/gu;

@@ -1,4 +1,4 @@
-import { DuctedError } from '../core/errors.js';
+import { DuctedError } from '../base/errors.js';
 import { DAMAGE, Decoder } from './decoder.js';
 
 /** What every reader takes. */

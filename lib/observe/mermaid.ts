@@ -1,5 +1,5 @@
 import { isPipe, STEPS } from '../core/step.js';
-import type { HelperShape, JobShape, Shape, WorkflowShape } from '../steps/shape.js';
+import type { HelperDescriptor, JobDescriptor, Descriptor, WorkflowDescriptor } from '../base/descriptor.js';
 import { Flowchart, type NodeShape } from './flowchart.js';
 import { checkTarget, kindOf, nameOf, shapeOf } from './target.js';
 
@@ -81,7 +81,7 @@ class Drawing {
     parts.slice(1).forEach(({ entry }, place) => this.#edge(parts[place]!.exit, entry));
   }
 
-  #fork({ helper, inside }: HelperShape, ends: Ends, label: string, name: string): void {
+  #fork({ helper, inside }: HelperDescriptor, ends: Ends, label: string, name: string): void {
     const isChoice = helper === 'when' || helper === 'match';
     this.#chart.node(ends.entry, isChoice ? 'choice' : 'fork', label);
     const exits = Object.entries(inside).map(([key, step]) => {
@@ -100,7 +100,7 @@ class Drawing {
   }
 
   /** A step with its clean-up or its undo. */
-  #aside({ helper, inside }: HelperShape, name: string): void {
+  #aside({ helper, inside }: HelperDescriptor, name: string): void {
     const [main, ...others] = Object.entries(inside).map(([key, step]) =>
       this.#part(step, key === 'step' ? name : key),
     );
@@ -108,13 +108,13 @@ class Drawing {
     for (const { entry } of others) this.#edge(main!.exit, entry, label, '-.->');
   }
 
-  #job({ stages, onReject }: JobShape): void {
+  #job({ stages, onReject }: JobDescriptor): void {
     this.#row(stages.map(({ name, component }) => this.#part(component, name, name)));
     if (!onReject) return;
     this.#edge(this.#node('note', 'rejected records'), this.#part(onReject, 'onReject').entry, '', '-.->');
   }
 
-  #workflow({ initialState, errorState, transitions }: WorkflowShape): void {
+  #workflow({ initialState, errorState, transitions }: WorkflowDescriptor): void {
     const ids = new Map<string | undefined, string>();
     const idOf = (state: string | undefined): string => {
       if (!ids.has(state))
@@ -162,7 +162,7 @@ function unwrap(
   return { value, name, label: extras ? `${title} (${extras})` : title };
 }
 
-function hasParts(shape: Shape | undefined): boolean {
+function hasParts(shape: Descriptor | undefined): boolean {
   return (
     !!shape && (!('helper' in shape) || FORKS.includes(shape.helper) || Object.keys(shape.inside).length > 0)
   );

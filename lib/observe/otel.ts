@@ -8,7 +8,7 @@ import {
   type Span,
   type Tracer,
 } from '@opentelemetry/api';
-import { checkOptions, demand } from '../core/errors.js';
+import { assertArgument, checkOptions } from '../base/checks.js';
 import { textOf } from './text.js';
 import { watch, type Observer, type Start } from './watch.js';
 
@@ -22,7 +22,12 @@ export interface InstrumentOptions {
 /** Makes an OpenTelemetry span for each run and each step of a pipe, a job or a workflow. A step runs with its span active. */
 export function instrument(target: object, options: InstrumentOptions = {}): Observer {
   const { tracer = trace.getTracer('ducted') } = checkOptions('instrument()', options, ['tracer']);
-  demand(typeof tracer?.startSpan === 'function', 'instrument(): tracer', 'an OpenTelemetry tracer', tracer);
+  assertArgument(
+    typeof tracer?.startSpan === 'function',
+    'instrument(): tracer',
+    'an OpenTelemetry tracer',
+    tracer,
+  );
   const open = new Set<Node>();
 
   function begin({ name, call, startMs, inserted }: Start, run: RunInfo, parent?: Node): Node {

@@ -1,4 +1,4 @@
-import { checkOptions, demand } from '../core/errors.js';
+import { assertArgument, checkOptions } from '../base/checks.js';
 import { liveTree } from './live-tree.js';
 import { plainLines } from './plain-lines.js';
 import { Row, type Note } from './rows.js';
@@ -14,7 +14,7 @@ export interface ProgressOptions {
 /** Shows the runs of a pipe, a job or a workflow: as a live tree on a terminal, and as plain lines elsewhere. */
 export function showProgress(target: object, options: ProgressOptions = {}): Observer {
   const { stream = host?.stderr ?? toConsole } = checkOptions('showProgress()', options, ['stream']);
-  demand(typeof stream?.write === 'function', 'showProgress(): stream', 'a writable stream', stream);
+  assertArgument(typeof stream?.write === 'function', 'showProgress(): stream', 'a writable stream', stream);
   const runs = new Set<Row>();
   const view = stream.isTTY && host?.env.TERM !== 'dumb' ? liveTree(stream, runs) : plainLines(stream, runs);
   let serial = 0;

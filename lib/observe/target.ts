@@ -1,12 +1,12 @@
-import { demand } from '../core/errors.js';
+import { assertArgument } from '../base/checks.js';
 import { isPipe } from '../core/step.js';
-import { SHAPE, type Shape } from '../steps/shape.js';
+import { DESCRIPTOR, type Descriptor } from '../base/descriptor.js';
 
 /** Throws unless `target` is something that can be observed. */
 export function checkTarget(asker: string, target: unknown): void {
   const shape = shapeOf(target);
   const fits = isPipe(target) || (shape && !('helper' in shape));
-  demand(fits, `${asker}(): the target`, 'a pipe, a job or a workflow', target);
+  assertArgument(fits, `${asker}(): the target`, 'a pipe, a job or a workflow', target);
 }
 
 /** What a target is called if it has no name. */
@@ -15,8 +15,8 @@ export function kindOf(target: unknown): string {
   return !shape ? 'pipe' : 'stages' in shape ? 'job' : 'workflow';
 }
 
-export function shapeOf(value: unknown): Shape | undefined {
-  return (value as { [SHAPE]?: Shape } | undefined)?.[SHAPE];
+export function shapeOf(value: unknown): Descriptor | undefined {
+  return (value as { [DESCRIPTOR]?: Descriptor } | undefined)?.[DESCRIPTOR];
 }
 
 /** A component may be any object, whose `name` may be anything. */

@@ -1,4 +1,4 @@
-import { show } from '../core/errors.js';
+import { describeValue } from '../base/errors.js';
 
 /** Control characters, line breaks, and the marks that reorder the text after them. */
 const UNSAFE = /[\p{Cc}\p{Zl}\p{Zp}\u202a-\u202e\u2066-\u2069]/gu;
@@ -17,7 +17,7 @@ export function textOf(value: unknown): string {
   try {
     return String(value);
   } catch {
-    return show(value);
+    return describeValue(value);
   }
 }
 

@@ -1,5 +1,4 @@
-import { checkOptions } from '../core/errors.js';
-import { checkCount } from '../steps/helper.js';
+import { checkCount, checkOptions } from '../base/checks.js';
 import { toChromeTrace, type ChromeTrace } from './chrome-trace.js';
 import { recorder, type TracedRun } from './recorder.js';
 import { toText } from './trace-text.js';

@@ -1,11 +1,11 @@
 import type { Call, Failure } from '../core/call.js';
 import type { Emitter, OwnListener } from '../core/emitter.js';
-import { echoes } from '../core/errors.js';
+import { isCausedBy } from '../base/errors.js';
 import type { Frame } from '../core/frame.js';
 import type { CallOrigin, Change, Origin } from '../core/origin.js';
 import { isShown } from '../core/path.js';
 import { nameAt } from '../core/step.js';
-import { RUNS } from '../steps/shape.js';
+import { RUN_EMITTER } from '../base/descriptor.js';
 import { checkTarget, kindOf, nameOf } from './target.js';
 import { textOf } from './text.js';
 
@@ -55,7 +55,7 @@ export function watch<Node extends object>(
   watcher: Watcher<Node>,
 ): () => void {
   checkTarget(asker, target);
-  const emitter = ((target as { [RUNS]?: unknown })[RUNS] ?? target) as Emitter;
+  const emitter = ((target as { [RUN_EMITTER]?: unknown })[RUN_EMITTER] ?? target) as Emitter;
   const attachedMs = performance.now();
   let isOn = true;
   const runs = new WeakMap<Frame, Node>();
@@ -161,7 +161,7 @@ function wasHalted(call: Call): boolean {
   const { failure: own, halt } = call.$$frame;
   if (!own) return false;
   // A step that honours its signal fails with an error of its own, which only reports the abort.
-  const failure = echoes(own.error, halt?.failure?.error) ? halt!.failure! : own;
+  const failure = isCausedBy(own.error, halt?.failure?.error) ? halt!.failure! : own;
   let trail = trails.get(failure);
   if (!trail) {
     trails.set(failure, (trail = new Set()));

@@ -1,4 +1,4 @@
-import { DuctedError, show } from '../core/errors.js';
+import { DuctedError, describeValue } from '../base/errors.js';
 
 /** SQLite or PostgreSQL, as one run uses it. A call whose signal fires is given up, and rejects with the reason. */
 export interface Database extends Statements {
@@ -83,7 +83,7 @@ export function rolledBack(): DuctedError {
 
 export function noSuchColumn(table: Layout['table'], column: string, columns: Iterable<string>): DuctedError {
   return badRecord(
-    `The table ${tableName(table)} has no column ${show(column)}: add it, or drop that key from the record. ` +
+    `The table ${tableName(table)} has no column ${describeValue(column)}: add it, or drop that key from the record. ` +
       `It has: ${[...columns].join(', ')}.`,
   );
 }

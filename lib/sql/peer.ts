@@ -1,5 +1,5 @@
 import { createRequire } from 'node:module';
-import { DuctedError } from '../core/errors.js';
+import { DuctedError } from '../base/errors.js';
 
 /**
  * Loads an optional peer dependency, or says what to install. It is synchronous because a module with a

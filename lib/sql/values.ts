@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { isDate, isMap, isSet } from 'node:util/types';
-import { isError, isThenable, show, toError } from '../core/errors.js';
+import { isError, isThenable, describeValue, toError } from '../base/errors.js';
 import { badRecord, type ResultRow } from './database.js';
 
 /** What both databases make of a value that is no string, number or boolean. `place` names it in an error. */
@@ -8,7 +8,7 @@ export function encode(value: unknown, place: string): string | Uint8Array | nul
   if (value === null || value === undefined) return null;
   if (ArrayBuffer.isView(value)) return Buffer.from(value.buffer, value.byteOffset, value.byteLength);
   if (value instanceof ArrayBuffer) return Buffer.from(value);
-  if (typeof value !== 'object' || isThenable(value)) throw badValue(place, show(value));
+  if (typeof value !== 'object' || isThenable(value)) throw badValue(place, describeValue(value));
   if (isDate(value)) {
     if (Number.isNaN(value.getTime())) throw badValue(place, 'an invalid Date');
     return value.toISOString();
@@ -24,7 +24,7 @@ export function encode(value: unknown, place: string): string | Uint8Array | nul
 }
 
 export function badValue(place: string, what: string): Error {
-  return badRecord(`The value of ${show(place)} is ${what}, which the database cannot hold.`);
+  return badRecord(`The value of ${describeValue(place)} is ${what}, which the database cannot hold.`);
 }
 
 /** A number where that is exact, and else the bigint. */

@@ -3,7 +3,7 @@ import type { Frame } from '../core/frame.js';
 import type { Given, Known, Untyped } from '../core/flow.js';
 import { Kind } from '../core/kind.js';
 import { passOn } from '../core/loop.js';
-import { where } from '../core/path.js';
+import { formatPath } from '../core/path.js';
 import type { Step, StepFunction } from '../core/step.js';
 import { frameFor, helper, WRAPPED } from './helper.js';
 
@@ -28,5 +28,5 @@ export function always<Data = unknown, Out = never, Need = Untyped>(
 /** A failure of clean-up must not hide the one before it. */
 export function warnIfFailed({ failure }: Frame): void {
   if (failure)
-    warn(failure.call, `${where(failure.call)} also failed: ${failure.error.message}`, failure.error);
+    warn(failure.call, `${formatPath(failure.call)} also failed: ${failure.error.message}`, failure.error);
 }

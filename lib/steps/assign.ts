@@ -1,7 +1,7 @@
 import { inTime } from '../core/ending.js';
-import { demand } from '../core/errors.js';
+import { assertArgument } from '../base/checks.js';
 import type { Adding, Known, Untyped } from '../core/flow.js';
-import { where } from '../core/path.js';
+import { formatPath } from '../core/path.js';
 import type { StepFunction } from '../core/step.js';
 import type { DataFunction, HelperCall } from './helper.js';
 import { withResult } from './tap.js';
@@ -19,7 +19,8 @@ export function addKeys(added: object, call: HelperCall): void {
     ['data', call.data],
     ['result', added],
   ] as const) {
-    if (Object(value) !== value) demand(false, `The ${what} of ${where(call)}`, 'an object', value);
+    if (Object(value) !== value)
+      assertArgument(false, `The ${what} of ${formatPath(call)}`, 'an object', value);
   }
   if (!inTime(call, 'assign()')) return;
   // A key named __proto__, as JSON.parse can give, must stay a key.

@@ -1,12 +1,12 @@
-import { checkOptions, demand } from '../core/errors.js';
+import { assertArgument, checkCount, checkFunction, checkOptions } from '../base/checks.js';
 import type { Adding, After, Known, Untyped } from '../core/flow.js';
 import type { Frame } from '../core/frame.js';
 import { Kind } from '../core/kind.js';
-import { where } from '../core/path.js';
+import { formatPath } from '../core/path.js';
 import type { Step, StepFunction } from '../core/step.js';
 import { addKeys } from './assign.js';
 import { fanOut } from './fan-out.js';
-import { checkCount, checkFunction, frameFor, helper, resolve, type DataFunction } from './helper.js';
+import { frameFor, helper, resolve, type DataFunction } from './helper.js';
 
 type Collected<Data, Key extends string, Result> = [Key] extends [never]
   ? never
@@ -21,7 +21,7 @@ export function each<Data = Untyped, Item = unknown, Out = never, Key extends st
   const { concurrency = 1, into } = checkOptions('each()', options, ['concurrency', 'into']);
   checkFunction('each(): select', select);
   checkCount('each(): concurrency', concurrency);
-  demand(into === undefined || typeof into === 'string', 'each(): into', 'a string', into);
+  assertArgument(into === undefined || typeof into === 'string', 'each(): into', 'a string', into);
   return helper('each', { step }, (call) =>
     resolve(
       call,
@@ -29,7 +29,7 @@ export function each<Data = Untyped, Item = unknown, Out = never, Key extends st
       (items) => {
         const source = Object(items) as { length?: number; size?: number };
         if (!(Symbol.iterator in source || Symbol.asyncIterator in source)) {
-          demand(false, `What each() selects in ${where(call)}`, 'iterable', items);
+          assertArgument(false, `What each() selects in ${formatPath(call)}`, 'iterable', items);
         }
         const { progress } = call;
         const total = source.length ?? source.size;

@@ -1,10 +1,11 @@
 import { State, type Failure } from '../core/call.js';
 import { end } from '../core/ending.js';
-import { echoes, toError } from '../core/errors.js';
+import { isCausedBy, toError } from '../base/errors.js';
 import { warn } from '../core/events.js';
 import type { Frame } from '../core/frame.js';
-import { follow, halt } from '../core/halt.js';
-import { where } from '../core/path.js';
+import { addAbortListener } from '../base/abort.js';
+import { halt } from '../core/halt.js';
+import { formatPath } from '../core/path.js';
 import { isLive, type HelperCall } from './helper.js';
 
 /**
@@ -24,7 +25,7 @@ export function fanOut<Item>(
     ? (items as AsyncIterable<Item>)[Symbol.asyncIterator]()
     : (items as Iterable<Item>)[Symbol.iterator]();
   // While it waits for the source, no frame would tell it of an abort.
-  const unfollow = isAsync && follow(call.signal, () => pump());
+  const dispose = isAsync && addAbortListener(call.signal, () => pump());
   let running = 0;
   let open = true;
   let pulling = false;
@@ -35,8 +36,8 @@ export function fanOut<Item>(
 
   const fail = (next: Failure): void => {
     if (failure) {
-      if (echoes(next.error, failure.error) || echoes(next.error, owner.halt?.failure?.error)) return;
-      return warn(next.call, `${where(next.call)} also failed: ${next.error.message}`, next.error);
+      if (isCausedBy(next.error, failure.error) || isCausedBy(next.error, owner.halt?.failure?.error)) return;
+      return warn(next.call, `${formatPath(next.call)} also failed: ${next.error.message}`, next.error);
     }
     failure = next;
     const others = [];
@@ -101,7 +102,7 @@ export function fanOut<Item>(
     }
     if (open || running) return;
     over = true;
-    if (unfollow) unfollow();
+    if (dispose) dispose();
     try {
       // A branch beside it may have failed: its own work is complete all the same, and may have to be undone.
       if (!failure && isLive(call) && (!owner.halt || owner.halt.failure)) onSuccess?.();

@@ -1,13 +1,13 @@
 import { State, type Call } from '../core/call.js';
 import type { Context } from '../core/context.js';
 import { end, fail } from '../core/ending.js';
-import { demand, isThenable } from '../core/errors.js';
+import { isThenable } from '../base/errors.js';
 import type { Frame } from '../core/frame.js';
-import { follow } from '../core/halt.js';
+import { addAbortListener } from '../base/abort.js';
 import { Kind } from '../core/kind.js';
 import { passOn } from '../core/loop.js';
 import { checkSteps, type AnyStep } from '../core/step.js';
-import { SHAPE } from './shape.js';
+import { DESCRIPTOR } from '../base/descriptor.js';
 
 /** A plain function of the data, synchronous or async. It never calls `done()`. */
 export type DataFunction<Data, Result> = (data: Data, ctx: Context<Data>) => Result | PromiseLike<Result>;
@@ -32,7 +32,7 @@ export function helper(
   };
   return Object.defineProperties(step, {
     name: { value: name ?? '' },
-    [SHAPE]: { value: { helper, inside } },
+    [DESCRIPTOR]: { value: { helper, inside } },
   }) as never;
 }
 
@@ -69,31 +69,10 @@ export function isLive(call: Call): boolean {
 
 /** Until the returned function is called, an abort calls `cancel` and ends the call. */
 export function onAbort(call: HelperCall, cancel?: () => void): () => void {
-  const unfollow = follow(call.signal, () => {
-    unfollow();
+  const dispose = addAbortListener(call.signal, () => {
+    dispose();
     cancel?.();
     end(call, State.Closed, call.$$frame.halt!.failure);
   });
-  return unfollow;
-}
-
-export function checkFunction(what: string, value: unknown): void {
-  demand(typeof value === 'function', what, 'a function', value);
-}
-
-export function checkCount(what: string, value: number): void {
-  demand(
-    value === Infinity || (Number.isInteger(value) && value > 0),
-    what,
-    'a whole number from 1 up',
-    value,
-  );
-}
-
-/** A timer given more than this fires at once. */
-export const MAX_MS = 2 ** 31 - 1;
-
-export function checkRange(what: string, value: unknown, least = 0, most = MAX_MS): void {
-  const fits = typeof value === 'number' && value >= least && value <= most;
-  demand(fits, what, `a number from ${least} to ${most}`, value);
+  return dispose;
 }

@@ -3,7 +3,8 @@ import type { Frame } from '../core/frame.js';
 import type { Known, Untyped } from '../core/flow.js';
 import { passOn } from '../core/loop.js';
 import type { Step, StepFunction } from '../core/step.js';
-import { checkCount, frameFor, helper, isLive, onAbort, WRAPPED, type HelperCall } from './helper.js';
+import { checkCount } from '../base/checks.js';
+import { frameFor, helper, isLive, onAbort, WRAPPED, type HelperCall } from './helper.js';
 
 /** Lets at most `n` calls of `step` be under way at once, across all runs. The rest wait their turn. */
 export function limit<In = Untyped, Out = never>(
@@ -32,10 +33,10 @@ export function limit<In = Untyped, Out = never>(
       if (holders.has(frame)) return frameFor(call, step, WRAPPED).start();
     }
     if (holders.size < n && !line.activeCount && !line.pendingCount) return enter(call);
-    const unfollow = onAbort(call);
+    const dispose = onAbort(call);
     void line(async () => {
       while (holders.size >= n) await new Promise<void>((resolve) => (onFree = resolve));
-      unfollow();
+      dispose();
       if (isLive(call)) enter(call);
     });
   });

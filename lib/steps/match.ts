@@ -1,17 +1,10 @@
-import { demand, DuctedError, show } from '../core/errors.js';
+import { assertArgument, checkFunction } from '../base/checks.js';
+import { DuctedError, describeValue } from '../base/errors.js';
 import type { Given, Known, OneOf, Untyped } from '../core/flow.js';
 import { Kind } from '../core/kind.js';
-import { where } from '../core/path.js';
+import { formatPath } from '../core/path.js';
 import type { Step, StepFunction } from '../core/step.js';
-import {
-  checkFunction,
-  frameFor,
-  helper,
-  isLive,
-  resolve,
-  type DataFunction,
-  type HelperCall,
-} from './helper.js';
+import { frameFor, helper, isLive, resolve, type DataFunction, type HelperCall } from './helper.js';
 import { withName } from './named.js';
 
 /** Runs the one of `cases` whose key `select` gives, or else `fallback`. */
@@ -29,10 +22,10 @@ export function match<
   Known<OneOf<Given<Data, Need>, Cases[keyof Cases] | NonNullable<Fallback>>>
 > {
   checkFunction('match(): select', select);
-  demand(cases && typeof cases === 'object', 'match(): cases', 'an object of steps', cases);
+  assertArgument(cases && typeof cases === 'object', 'match(): cases', 'an object of steps', cases);
   // Quoted, so that a case called "otherwise" is not taken for the fallback.
   const inside: Record<string, unknown> = Object.fromEntries(
-    Object.entries(cases).map(([key, step]) => [show(key), step]),
+    Object.entries(cases).map(([key, step]) => [describeValue(key), step]),
   );
   if (fallback !== undefined) inside.otherwise = fallback;
   const run = (call: HelperCall): void =>
@@ -46,7 +39,7 @@ export function match<
         const keys = [...steps.keys()].join(', ');
         throw new DuctedError(
           'NO_MATCH',
-          `${where(call)} has no case ${show(key)} and no fallback. It has: ${keys}.`,
+          `${formatPath(call)} has no case ${describeValue(key)} and no fallback. It has: ${keys}.`,
         );
       },
     );

@@ -1,9 +1,9 @@
-import { checkOptions, demand } from '../core/errors.js';
+import { assertArgument, checkCount, checkOptions } from '../base/checks.js';
 import type { AllOf, Given, Keeping, Known, Untyped } from '../core/flow.js';
 import { Kind } from '../core/kind.js';
 import type { Step, StepFunction } from '../core/step.js';
 import { fanOut } from './fan-out.js';
-import { checkCount, frameFor, helper, type HelperCall } from './helper.js';
+import { frameFor, helper, type HelperCall } from './helper.js';
 import { withName } from './named.js';
 
 /** Runs all the steps on the same data: at once, or `concurrency` at a time. */
@@ -11,7 +11,7 @@ export function parallel<Data = unknown, Need = Untyped, Steps extends readonly 
   steps: Steps & readonly Step<Given<NoInfer<Data>, Need>, Keeping<Given<Data, Need>>>[],
   options: { concurrency?: number } = {},
 ): StepFunction<Given<Data, Need>, Known<AllOf<Given<Data, Need>, Steps>>> {
-  demand(Array.isArray(steps), 'parallel(): steps', 'an array', steps);
+  assertArgument(Array.isArray(steps), 'parallel(): steps', 'an array', steps);
   const { concurrency = Infinity } = checkOptions('parallel()', options, ['concurrency']);
   checkCount('parallel(): concurrency', concurrency);
   const inside = Object.fromEntries(steps.map((step, place) => [`#${place + 1}`, step as unknown]));

@@ -5,7 +5,8 @@ import type { After, Either, Given, Known, Untyped } from '../core/flow.js';
 import { Kind } from '../core/kind.js';
 import { passOn } from '../core/loop.js';
 import type { Step, StepFunction } from '../core/step.js';
-import { checkFunction, frameFor, helper, resolve, WRAPPED } from './helper.js';
+import { checkFunction } from '../base/checks.js';
+import { frameFor, helper, resolve, WRAPPED } from './helper.js';
 
 /** If `step` fails, calls `handler` and goes on. The handler may throw, or set `ctx.data`. An abort is not caught. */
 export function recover<Data = unknown, Out = never, Need = Untyped>(

@@ -1,11 +1,11 @@
-import { checkOptions } from '../core/errors.js';
+import { checkOptions } from '../base/checks.js';
 import { report } from '../core/events.js';
 import type { Frame } from '../core/frame.js';
 import type { Known, Untyped } from '../core/flow.js';
 import { Kind } from '../core/kind.js';
 import { passOn } from '../core/loop.js';
 import type { Step, StepFunction } from '../core/step.js';
-import { backoff, RETRY_OPTIONS, type RetryOptions } from './backoff.js';
+import { backoff, RETRY_OPTIONS, type RetryOptions } from '../base/backoff.js';
 import { frameFor, helper, onAbort, resolve, WRAPPED } from './helper.js';
 
 /** Runs `step` again when it fails, waiting longer each time. It fails with the last error. */
@@ -37,8 +37,8 @@ export function retry<In = Untyped, Out = never>(
           if (!again || owner.halt) return passOn(frame);
           if (!sharesData(owner)) call.data = data;
           if (!delayMs) return tryOnce();
-          const timer = setTimeout(() => (unfollow(), tryOnce()), delayMs);
-          const unfollow = onAbort(call, () => clearTimeout(timer));
+          const timer = setTimeout(() => (dispose(), tryOnce()), delayMs);
+          const dispose = onAbort(call, () => clearTimeout(timer));
         },
       );
     };

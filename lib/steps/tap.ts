@@ -2,7 +2,8 @@ import { State } from '../core/call.js';
 import { end } from '../core/ending.js';
 import type { Untyped } from '../core/flow.js';
 import type { StepFunction } from '../core/step.js';
-import { checkFunction, helper, resolve, type DataFunction, type HelperCall } from './helper.js';
+import { checkFunction } from '../base/checks.js';
+import { helper, resolve, type DataFunction, type HelperCall } from './helper.js';
 
 /** Runs `fn` for its effect. */
 export function tap<Data = Untyped>(fn: DataFunction<Data, unknown>): StepFunction<Data> {

@@ -1,11 +1,12 @@
-import { DuctedError } from '../core/errors.js';
+import { DuctedError } from '../base/errors.js';
 import type { Known, Untyped } from '../core/flow.js';
 import { abort } from '../core/halt.js';
 import { Kind } from '../core/kind.js';
 import { passOn } from '../core/loop.js';
-import { where } from '../core/path.js';
+import { formatPath } from '../core/path.js';
 import type { Step, StepFunction } from '../core/step.js';
-import { checkRange, frameFor, helper, WRAPPED } from './helper.js';
+import { checkRange } from '../base/checks.js';
+import { frameFor, helper, WRAPPED } from './helper.js';
 
 /** After `ms` milliseconds, fires the step's signal, abandons it, and fails with the code `TIMEOUT`. */
 export function timeout<In = Untyped, Out = never>(
@@ -19,7 +20,7 @@ export function timeout<In = Untyped, Out = never>(
       passOn(frame);
     });
     const timer = setTimeout(
-      () => abort(frame, new DuctedError('TIMEOUT', `${where(call)} timed out after ${ms} ms.`)),
+      () => abort(frame, new DuctedError('TIMEOUT', `${formatPath(call)} timed out after ${ms} ms.`)),
       ms,
     );
     frame.start();

@@ -1,6 +1,7 @@
-import { demand, DuctedError } from '../core/errors.js';
+import { assertArgument } from '../base/checks.js';
+import { DuctedError } from '../base/errors.js';
 import type { Known } from '../core/flow.js';
-import { where } from '../core/path.js';
+import { formatPath } from '../core/path.js';
 import type { StepFunction } from '../core/step.js';
 import { withResult } from './tap.js';
 
@@ -22,7 +23,7 @@ interface Schema<Out> {
 
 /** Checks the data with any Standard Schema. The parsed value becomes the data; a failure has the code `INVALID`. */
 export function validate<Out, In = unknown>(schema: Schema<Out>): StepFunction<In, Known<Out>> {
-  demand(
+  assertArgument(
     schema?.['~standard'],
     'validate(): the argument',
     'a Standard Schema, as zod or valibot make',
@@ -37,7 +38,7 @@ export function validate<Out, In = unknown>(schema: Schema<Out>): StepFunction<I
         const keys = path.map((part) => String(typeof part === 'object' ? part.key : part));
         return `${keys.join('.') || 'data'}: ${message}`;
       });
-      const message = `Invalid data in ${where(call)}. ${problems.join('; ')}`;
+      const message = `Invalid data in ${formatPath(call)}. ${problems.join('; ')}`;
       throw new DuctedError('INVALID', message, { cause: verdict.issues });
     },
   );

@@ -3,7 +3,8 @@ import { end } from '../core/ending.js';
 import type { Either, Given, Known, Untyped } from '../core/flow.js';
 import { Kind } from '../core/kind.js';
 import type { Step, StepFunction } from '../core/step.js';
-import { checkFunction, frameFor, helper, isLive, resolve, WRAPPED, type DataFunction } from './helper.js';
+import { checkFunction } from '../base/checks.js';
+import { frameFor, helper, isLive, resolve, WRAPPED, type DataFunction } from './helper.js';
 import { withName } from './named.js';
 
 /** Runs `step` if `test` holds, and else `otherwise`. */

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { DuctedError, show } from '../core/errors.js';
+import { DuctedError, describeValue } from '../base/errors.js';
 import { parseCsv, parseJson, parseJsonl } from '../formats/index.js';
 import { Refusal } from './reply.js';
 
@@ -35,7 +35,7 @@ export function parserOf(type: string): Parser {
   if (parser) return parser;
   throw new Refusal(
     'UNKNOWN_TYPE',
-    `The Content-Type must be application/json, application/x-ndjson, text/csv or application/x-www-form-urlencoded, but it is ${essence ? show(essence) : 'missing'}.`,
+    `The Content-Type must be application/json, application/x-ndjson, text/csv or application/x-www-form-urlencoded, but it is ${essence ? describeValue(essence) : 'missing'}.`,
   );
 }
 
@@ -75,7 +75,7 @@ function encodingOf(type: string): string | undefined {
   try {
     return charset && new TextDecoder(charset).encoding;
   } catch {
-    throw new Refusal('UNKNOWN_TYPE', `The charset ${show(charset)} is not known. Send UTF-8.`);
+    throw new Refusal('UNKNOWN_TYPE', `The charset ${describeValue(charset)} is not known. Send UTF-8.`);
   }
 }
 

@@ -1,5 +1,6 @@
 import { Cron } from 'croner';
-import { checkOptions, demand, DuctedError, show, toError } from '../core/errors.js';
+import { assertArgument, checkOptions } from '../base/checks.js';
+import { DuctedError, describeValue, toError } from '../base/errors.js';
 import type { Trigger } from './runs.js';
 import { schedule, type ScheduleOptions } from './schedule.js';
 import type { Target } from './target.js';
@@ -12,8 +13,13 @@ export interface CronOptions extends ScheduleOptions {
 /** Runs a pipe or a job at the times of a cron pattern: five fields, or six with the seconds first. */
 export function cron(pattern: string, target: Target, options: CronOptions = {}): Trigger {
   const { timezone } = checkOptions('cron()', options, ['timezone', 'overlap']);
-  demand(typeof pattern === 'string', 'cron(): the pattern', 'a string such as "30 2 * * *"', pattern);
-  demand(isTimezone(timezone), 'cron(): timezone', 'an IANA name such as "Europe/Berlin"', timezone);
+  assertArgument(
+    typeof pattern === 'string',
+    'cron(): the pattern',
+    'a string such as "30 2 * * *"',
+    pattern,
+  );
+  assertArgument(isTimezone(timezone), 'cron(): timezone', 'an IANA name such as "Europe/Berlin"', timezone);
   const clock = clockOf(pattern, timezone);
   return schedule('cron', target, options, (tick) => {
     clock.schedule(tick);
@@ -31,7 +37,10 @@ function clockOf(pattern: string, timezone: string | undefined): Cron {
   } catch (error) {
     problem = toError(error).message.replace(/^Cron\w+: /, '');
   }
-  throw new DuctedError('BAD_ARGUMENT', `cron(): the pattern ${show(pattern)} cannot be used: ${problem}`);
+  throw new DuctedError(
+    'BAD_ARGUMENT',
+    `cron(): the pattern ${describeValue(pattern)} cannot be used: ${problem}`,
+  );
 }
 
 function isTimezone(timeZone: string | undefined): boolean {

@@ -1,9 +1,9 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { inspect } from 'node:util';
-import { DuctedError } from '../core/errors.js';
-import { follow } from '../core/halt.js';
-import { checkCount } from '../steps/helper.js';
+import { DuctedError } from '../base/errors.js';
+import { addAbortListener } from '../base/abort.js';
+import { checkCount } from '../base/checks.js';
 import { inputOf } from './input.js';
 import { Refusal, refuse, reply } from './reply.js';
 import { Runs } from './runs.js';
@@ -76,7 +76,7 @@ export class Endpoint {
     let run: unknown;
     let hasEnded = false;
     // The client hears at once, even if the target ignores its signal.
-    const unfollow = follow(signal, () => refuse(request, response, stopping()));
+    const dispose = addAbortListener(signal, () => refuse(request, response, stopping()));
     try {
       const assumed: string[] = [];
       const terms = { maxBodyBytes: this.#maxBodyBytes, signal, warn: (text: string) => assumed.push(text) };
@@ -93,7 +93,7 @@ export class Endpoint {
       else if (run || !signal.aborted) reportFailure(target, run, error);
       refuse(request, response, new Refusal('RUN_FAILED', 'The run failed.'));
     } finally {
-      unfollow();
+      dispose();
     }
   }
 }
@@ -114,8 +114,8 @@ function whenClosed({ socket }: IncomingMessage, response: ServerResponse): Prom
     socketSignals.set(socket, controller.signal);
   }
   return new Promise((resolve) => {
-    const finish = (): void => (unfollow(), resolve());
-    const unfollow = follow(socketSignals.get(socket)!, finish);
+    const finish = (): void => (dispose(), resolve());
+    const dispose = addAbortListener(socketSignals.get(socket)!, finish);
     response.once('close', finish);
   });
 }

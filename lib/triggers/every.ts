@@ -1,5 +1,4 @@
-import { checkOptions } from '../core/errors.js';
-import { checkRange } from '../steps/helper.js';
+import { checkOptions, checkRange } from '../base/checks.js';
 import type { Trigger } from './runs.js';
 import { schedule, type ScheduleOptions } from './schedule.js';
 import type { Target } from './target.js';

@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { checkOptions } from '../core/errors.js';
+import { checkOptions } from '../base/checks.js';
 import { Endpoint, HTTP_OPTIONS, METHODS, type HttpOptions } from './endpoint.js';
 import { badMethod } from './reply.js';
 import type { Trigger } from './runs.js';

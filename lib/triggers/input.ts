@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
-import { DuctedError, show } from '../core/errors.js';
-import { follow } from '../core/halt.js';
+import { DuctedError, describeValue } from '../base/errors.js';
+import { addAbortListener } from '../base/abort.js';
 import { parseBody, parseForm, parserOf } from './body.js';
 import { Refusal } from './reply.js';
 
@@ -39,7 +39,10 @@ export async function inputOf(request: IncomingMessage, terms: Terms): Promise<u
   } else {
     const coding = headers['content-encoding'] || 'identity';
     if (coding.toLowerCase() !== 'identity') {
-      throw new Refusal('UNKNOWN_TYPE', `The body is encoded as ${show(coding)}. Send it uncompressed.`);
+      throw new Refusal(
+        'UNKNOWN_TYPE',
+        `The body is encoded as ${describeValue(coding)}. Send it uncompressed.`,
+      );
     }
     // There is no use in holding an upload whose type will be refused.
     if (length) parserOf(type);
@@ -66,12 +69,12 @@ function read(request: IncomingMessage, { maxBodyBytes, signal }: Terms): Promis
       else chunks.push(chunk);
     };
     const finish = (error?: unknown): void => {
-      unfollow();
+      dispose();
       request.off('data', onData).off('end', finish);
       if (error) reject(error);
       else resolve(Buffer.concat(chunks));
     };
-    const unfollow = follow(signal, finish);
+    const dispose = addAbortListener(signal, finish);
     request.on('data', onData).on('end', finish).resume();
   });
 }

@@ -1,7 +1,8 @@
 import { once } from 'node:events';
 import { createServer, type IncomingMessage } from 'node:http';
 import { Server as NetServer, type AddressInfo } from 'node:net';
-import { checkOptions, demand, DuctedError, show, toError } from '../core/errors.js';
+import { assertArgument, checkOptions } from '../base/checks.js';
+import { DuctedError, describeValue, toError } from '../base/errors.js';
 import { Endpoint, HTTP_OPTIONS, METHODS, type HttpOptions } from './endpoint.js';
 import { badMethod, Refusal } from './reply.js';
 import type { Trigger } from './runs.js';
@@ -24,16 +25,21 @@ export interface Server extends Trigger {
 
 /** Starts an HTTP server that runs a pipe or a job for each route. The token and the limits hold for all routes together. */
 export async function listen(options: ListenOptions): Promise<Server> {
-  demand(options && typeof options === 'object', 'listen(): the argument', '{ port, routes }', options);
+  assertArgument(
+    options && typeof options === 'object',
+    'listen(): the argument',
+    '{ port, routes }',
+    options,
+  );
   const {
     port,
     host = '127.0.0.1',
     routes,
   } = checkOptions('listen()', options, ['port', 'host', 'routes', ...HTTP_OPTIONS]);
   const isPort = Number.isInteger(port) && port >= 0 && port <= 65_535;
-  demand(isPort, 'listen(): port', 'a whole number from 0 to 65535', port);
+  assertArgument(isPort, 'listen(): port', 'a whole number from 0 to 65535', port);
   // To Node, an empty host means every interface.
-  demand(typeof host === 'string' && host, 'listen(): host', 'a host name or an address', host);
+  assertArgument(typeof host === 'string' && host, 'listen(): host', 'a host name or an address', host);
   const table = tableOf(routes);
   const endpoint = new Endpoint('listen', options);
   const server = createServer((request, response) =>
@@ -61,7 +67,7 @@ type Table = Map<string, Map<string, Target>>;
 
 function tableOf(routes: ListenOptions['routes']): Table {
   const hasAny = routes && typeof routes === 'object' && Object.keys(routes).length;
-  demand(
+  assertArgument(
     hasAny,
     'listen(): routes',
     `an object with a route or more, such as { 'POST /contacts': job }`,
@@ -72,8 +78,8 @@ function tableOf(routes: ListenOptions['routes']): Table {
     // ":id" and "*" are refused, or they would be taken for patterns and never match.
     const [, method = '', path = ''] = /^(\S+) +(?!.*\/[:*])(\/[^\s?#]*)$/.exec(route) ?? [];
     const expected = `a method (${METHODS.join(', ')}) and an exact path, such as "POST /contacts"`;
-    demand(METHODS.includes(method), 'listen(): a route', expected, route);
-    checkTarget(`listen(): the target of ${show(route)}`, target);
+    assertArgument(METHODS.includes(method), 'listen(): a route', expected, route);
+    checkTarget(`listen(): the target of ${describeValue(route)}`, target);
     const key = pathOf(path);
     table.set(key, (table.get(key) ?? new Map<string, Target>()).set(method, target));
   }

@@ -1,5 +1,5 @@
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
-import { DuctedError } from '../core/errors.js';
+import { DuctedError } from '../base/errors.js';
 import { plainOf } from '../formats/json/plain.js';
 
 /** How long a client may go on sending a body that has been refused. */

@@ -1,6 +1,6 @@
-import { checkOptions, DuctedError } from '../core/errors.js';
-import { checkRange } from '../steps/helper.js';
-import { settlesWithin } from '../steps/waiting.js';
+import { checkOptions, checkRange } from '../base/checks.js';
+import { DuctedError } from '../base/errors.js';
+import { settlesWithin } from '../base/promises.js';
 
 /** Something that starts runs until it is stopped. */
 export interface Trigger {

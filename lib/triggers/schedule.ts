@@ -1,4 +1,4 @@
-import { demand } from '../core/errors.js';
+import { assertArgument } from '../base/checks.js';
 import { Runs, type Trigger } from './runs.js';
 import { checkTarget, hears, reportFailure, warn, type Target } from './target.js';
 
@@ -16,7 +16,7 @@ export function schedule(
 ): Trigger {
   checkTarget(`${asker}(): the target`, target);
   const isKnown = ['skip', 'queue', 'allow'].includes(overlap);
-  demand(isKnown, `${asker}(): overlap`, '"skip", "queue" or "allow"', overlap);
+  assertArgument(isKnown, `${asker}(): overlap`, '"skip", "queue" or "allow"', overlap);
   const runs = new Runs();
   let latest: unknown;
   let isQueued = false;

@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
-import { send, type Emitter } from '../core/emitter.js';
-import { demand } from '../core/errors.js';
+import { safeEmit, type Emitter } from '../core/emitter.js';
+import { assertArgument } from '../base/checks.js';
 import type { Run } from '../core/run.js';
 
 /** What a trigger starts: a pipe, a job, or anything else with such a `run`. */
@@ -10,7 +10,7 @@ export interface Target {
 
 export function checkTarget(what: string, target: unknown): void {
   const fits = typeof (target as Partial<Target> | undefined)?.run === 'function';
-  demand(fits, what, 'a pipe, a job or an object with a run() method', target);
+  assertArgument(fits, what, 'a pipe, a job or an object with a run() method', target);
 }
 
 /** Whether the target is a pipe or a job with a listener for `event`. */
@@ -22,7 +22,7 @@ export function hears(target: Target, event: string): boolean {
 export function warn(target: Target, run: unknown, message: string): void {
   if (!hears(target, 'ducted:warn')) return print(target, message);
   const path = (run as Partial<Run> | undefined)?.path ?? [];
-  send(target as unknown as Emitter, 'ducted:warn', [message, { run, path }]);
+  safeEmit(target as unknown as Emitter, 'ducted:warn', [message, { run, path }]);
 }
 
 /** A trigger goes on after a failed run, so one that no `ducted:error` listener has heard must not pass in silence. */

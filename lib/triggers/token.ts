@@ -1,6 +1,6 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
-import { DuctedError } from '../core/errors.js';
+import { DuctedError } from '../base/errors.js';
 
 /** Makes the test of whether a request carries the `token` of `options`. Without that option, every request passes. */
 export function tokenTest(asker: string, options: { token?: string }): (request: IncomingMessage) => boolean {

@@ -1,6 +1,6 @@
 // Banzai's callback forms, as steps. A context has `meta`, `key` and `log`, so it serves as their `this`.
 import type { Context } from '../core/context.js';
-import { isThenable } from '../core/errors.js';
+import { isThenable } from '../base/errors.js';
 import type { AnyStep } from '../core/step.js';
 
 type WithCallback = (this: never, doc: unknown, done: (error?: unknown, result?: unknown) => void) => unknown;

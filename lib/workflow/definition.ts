@@ -1,9 +1,9 @@
 import type { Context } from '../core/context.js';
-import { checkOptions, demand, DuctedError } from '../core/errors.js';
+import { assertArgument, checkFunction, checkOptions, checkRange } from '../base/checks.js';
+import { DuctedError } from '../base/errors.js';
 import { checkSteps, type AnyStep, type StepPipe } from '../core/step.js';
-import { backoff, RETRY_OPTIONS, type RetryOptions } from '../steps/backoff.js';
-import { checkFunction, checkRange } from '../steps/helper.js';
-import { SHAPE, type HelperShape } from '../steps/shape.js';
+import { backoff, RETRY_OPTIONS, type RetryOptions } from '../base/backoff.js';
+import { DESCRIPTOR, type HelperDescriptor } from '../base/descriptor.js';
 import { timeout } from '../steps/timeout.js';
 import { conditionStep, stepOf } from './banzai.js';
 import { checkName } from './settings.js';
@@ -119,7 +119,7 @@ export class Definition {
     if (undo !== undefined) checkSteps(owner, [undo], 'undo');
     if (next !== undefined) checkName(`${owner}: next`, next);
     if (timeoutMs !== undefined) checkRange(`${owner}: timeoutMs`, timeoutMs);
-    demand(Number.isFinite(priority), `${owner}: priority`, 'a number', priority);
+    assertArgument(Number.isFinite(priority), `${owner}: priority`, 'a number', priority);
     checkOptions(`${owner}: retry`, retry, RETRY_OPTIONS);
     for (const each of conditions) checkFunction(`${owner}: condition`, each);
     const delayAfter = backoff(`${owner}: retry.`, retry);
@@ -153,7 +153,8 @@ export class Definition {
 
 /** The undo of a handler that is an `undoable`, also inside helpers that succeed only if it has. */
 function undoIn(handler: unknown): unknown {
-  const { helper = '', inside } = (Reflect.get(Object(handler), SHAPE) ?? {}) as Partial<HelperShape>;
+  const { helper = '', inside } = (Reflect.get(Object(handler), DESCRIPTOR) ??
+    {}) as Partial<HelperDescriptor>;
   if (helper === 'undoable') return inside!.undo;
   return ['named', 'retry', 'timeout', 'limit', 'always'].includes(helper) ? undoIn(inside!.step) : undefined;
 }

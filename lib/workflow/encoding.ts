@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { DuctedError } from '../core/errors.js';
+import { DuctedError } from '../base/errors.js';
 
 /** What JSON has no form for is written as `{ "$ducted": kind, "value": … }`. */
 const TAG = '$ducted';

@@ -1,5 +1,6 @@
 import type { Call } from '../core/call.js';
-import { demand, DuctedError, show } from '../core/errors.js';
+import { assertArgument } from '../base/checks.js';
+import { DuctedError, describeValue } from '../base/errors.js';
 import { Kind } from '../core/kind.js';
 import { passOn } from '../core/loop.js';
 import { Plan } from '../core/plan.js';
@@ -15,15 +16,15 @@ export function defineFromPipe(
   pipe: unknown,
   { initialState, errorState }: Settings,
 ): string {
-  demand(isPipe(pipe), 'from(): the argument', 'a pipe', pipe);
+  assertArgument(isPipe(pipe), 'from(): the argument', 'a pipe', pipe);
   const isLedTo = definition.of(initialState).length > 0;
   const steps = [...pipe[STEPS]];
   const names = steps.map(({ name }) => name ?? '');
-  demand(steps.length, 'from(): the number of steps', '1 or more', 0);
+  assertArgument(steps.length, 'from(): the number of steps', '1 or more', 0);
   names.forEach((name, place) => {
     const taken = name === errorState || names.indexOf(name) < place || definition.of(name).length > 0;
     if (name && !taken) return;
-    const problem = name ? `is called ${show(name)}, which is a state already` : 'has no name';
+    const problem = name ? `is called ${describeValue(name)}, which is a state already` : 'has no name';
     throw new DuctedError(
       'BAD_ARGUMENT',
       `from(): step #${place + 1} ${problem}. Each step becomes a state: give it a name of its own with named().`,

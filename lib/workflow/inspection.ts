@@ -1,5 +1,4 @@
-import { checkOptions, demand } from '../core/errors.js';
-import { checkRange } from '../steps/helper.js';
+import { assertArgument, checkOptions, checkRange } from '../base/checks.js';
 import { decode } from './encoding.js';
 import type { Engine } from './engine.js';
 import type { Status } from './ports.js';
@@ -76,7 +75,7 @@ export async function list({ storage }: Engine, options: ListOptions): Promise<L
   const { state, status, limit = 100, after } = options;
   if (state !== undefined) checkName('list(): state', state);
   if (after !== undefined) checkId(after);
-  demand(
+  assertArgument(
     status === undefined || STATUSES.includes(status),
     'list(): status',
     `one of ${STATUSES.join(', ')}`,

@@ -1,7 +1,7 @@
 import { State, type Call } from '../core/call.js';
 import type { Frame } from '../core/frame.js';
 import { Kind } from '../core/kind.js';
-import { where } from '../core/path.js';
+import { formatPath } from '../core/path.js';
 import { Pipe } from '../core/pipe.js';
 import { Run } from '../core/run.js';
 import { STEPS, type AnyPipe, type AnyStep } from '../core/step.js';
@@ -65,5 +65,5 @@ function warnIfForgotten(root: Frame, { standing }: Lease, reporter: Reporter): 
   const call = root.innermost();
   if (call.$$state !== State.Open) return;
   const fix = 'A step must call ctx.done() or return a promise; timeoutMs limits the wait.';
-  reporter.warn(standing, `${where(call)} has not ended in a whole lease. ${fix}`);
+  reporter.warn(standing, `${formatPath(call)} has not ended in a whole lease. ${fix}`);
 }

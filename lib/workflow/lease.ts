@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { DuctedError, show } from '../core/errors.js';
+import { DuctedError, describeValue } from '../base/errors.js';
 import type { Run } from '../core/run.js';
 import type { Entry } from './ports.js';
 import { recordOf, type Standing } from './standing.js';
@@ -67,7 +67,7 @@ export class Lease implements Found {
   }
 
   end(code: string, why: string): void {
-    this.ended ??= new DuctedError(code, `The document ${show(this.standing.id)} ${why}.`);
+    this.ended ??= new DuctedError(code, `The document ${describeValue(this.standing.id)} ${why}.`);
     this.#run?.abort(this.ended);
   }
 

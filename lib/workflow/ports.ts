@@ -1,6 +1,6 @@
 // All that a back end knows of workflows. A store keeps records and history, and a queue delivers hints:
 // the protocol, the leases and the repairs are the same over all of them, and none of their business.
-import { DuctedError } from '../core/errors.js';
+import { DuctedError } from '../base/errors.js';
 
 export { fromJson, toJson } from './encoding.js';
 

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { demand, DuctedError, show, toError } from '../core/errors.js';
+import { assertArgument } from '../base/checks.js';
+import { DuctedError, describeValue, toError } from '../base/errors.js';
 import { encode } from './encoding.js';
 import type { Engine } from './engine.js';
 import { idIn } from './own/call.js';
@@ -18,8 +19,8 @@ export interface Parcel {
 
 /** Checks and encodes at once, so that the caller may go on changing its object. */
 export function parcelOf({ maxDocBytes }: Settings, doc: unknown, meta: unknown = {}, what = 'doc'): Parcel {
-  demand(doc !== undefined, `push(): ${what}`, 'a document', doc);
-  demand(meta && typeof meta === 'object', 'push(): meta', 'an object', meta);
+  assertArgument(doc !== undefined, `push(): ${what}`, 'a document', doc);
+  assertArgument(meta && typeof meta === 'object', 'push(): meta', 'an object', meta);
   const id = idIn(doc);
   if (id !== undefined) checkId(id);
   return { id, doc: encode(doc, what, maxDocBytes), memo: `{"meta":${encode(meta, 'meta', maxDocBytes)}}` };
@@ -72,7 +73,7 @@ export async function push(engine: Engine, parcel: Parcel): Promise<Id> {
       : 'To queue it, cancel and play it.';
     throw new DuctedError(
       'NOT_QUEUED',
-      `The document ${show(id)} is stored, but not queued. ${fix} ${toError(cause).message}`,
+      `The document ${describeValue(id)} is stored, but not queued. ${fix} ${toError(cause).message}`,
       { cause },
     );
   });
@@ -107,7 +108,7 @@ function writeOf(standing: Standing, doc: string): Write {
 }
 
 function duplicate({ storage }: Engine, id: Id, more = ''): DuctedError {
-  const problem = `The workflow ${show(storage.workflow)} already has a document ${show(id)}`;
+  const problem = `The workflow ${describeValue(storage.workflow)} already has a document ${describeValue(id)}`;
   return new DuctedError(
     'DUPLICATE',
     `${problem}. Give this one another id, or take that one back and play it.${more}`,

@@ -1,5 +1,5 @@
 import pLimit from 'p-limit';
-import { keepUntilSettled } from '../steps/waiting.js';
+import { keepUntilSettled } from '../base/promises.js';
 
 /**
  * Lets a document that may be what kills workers run with no other beside it, so that the others are not failed with it.

@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { DuctedError, isError } from '../core/errors.js';
+import { DuctedError, isError } from '../base/errors.js';
 
 /** An error as it is stored. */
 export interface RecordedError {

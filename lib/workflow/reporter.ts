@@ -1,7 +1,7 @@
 import { format } from 'node:util';
 import createDebug from 'debug';
-import { Emitter, send } from '../core/emitter.js';
-import { toError } from '../core/errors.js';
+import { Emitter, safeEmit } from '../core/emitter.js';
+import { toError } from '../base/errors.js';
 import type { BubblingEvents } from '../core/origin.js';
 import { decode } from './encoding.js';
 import type { Status } from './ports.js';
@@ -120,7 +120,7 @@ export class Reporter {
           cause,
         }
       : { path: [this.workflow], cause };
-    send(this.events, event, [...args(), origin]);
+    safeEmit(this.events, event, [...args(), origin]);
     return true;
   }
 

@@ -1,4 +1,4 @@
-import { follow } from '../core/halt.js';
+import { addAbortListener } from '../base/abort.js';
 import type { Standing } from './standing.js';
 import type { Found, Storage } from './storage.js';
 
@@ -34,13 +34,13 @@ export class Results {
     let waiter!: Waiter;
     const waiting = new Promise<Found>((resolve, reject) => (waiter = { isThere, resolve, reject }));
     this.#waiters.set(id, waiters.add(waiter));
-    const unfollow = signal && follow(signal, waiter.reject);
+    const dispose = signal && addAbortListener(signal, waiter.reject);
     this.#look(id).catch(waiter.reject);
     this.#pollIn(POLL_MS);
     try {
       return await waiting;
     } finally {
-      unfollow?.();
+      dispose?.();
       waiters.delete(waiter);
       if (!waiters.size) this.#waiters.delete(id);
     }

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { DuctedError, show, toError } from '../core/errors.js';
+import { DuctedError, describeValue, toError } from '../base/errors.js';
 import { commit, handingBack, type Change } from './commit.js';
 import type { Definition, Transition } from './definition.js';
 import type { Engine } from './engine.js';
@@ -17,12 +17,15 @@ export async function back(engine: Engine, id: Id, from: string | undefined, to:
   const found = await storage.find(id);
   const { standing } = found;
   const refuse = (code: string, why: string): never => {
-    throw new DuctedError(code, `The document ${show(id)} cannot go back to ${show(to)}: ${why}.`);
+    throw new DuctedError(
+      code,
+      `The document ${describeValue(id)} cannot go back to ${describeValue(to)}: ${why}.`,
+    );
   };
   if (standing.status === 'running')
     refuse('CONFLICT', 'it is running or being rewound. Wait for it, or cancel it first');
   if (from !== undefined && from !== standing.state)
-    refuse('CONFLICT', `it is in ${show(standing.state)}, not in ${show(from)}`);
+    refuse('CONFLICT', `it is in ${describeValue(standing.state)}, not in ${describeValue(from)}`);
 
   const history = (await storage.store.history(standing.id)).map(
     ({ detail }) => JSON.parse(detail) as Happening,
@@ -134,7 +137,10 @@ async function throwUnlessRewound(
   // Somebody may have played it already.
   const goal = JSON.parse((await storage.store.entry(now.id, rewindTo))!.detail) as Happening;
   if (last?.to !== goal.to)
-    throw new DuctedError('CONFLICT', `The rewind of ${show(now.id)} was cancelled in ${show(now.state)}.`);
+    throw new DuctedError(
+      'CONFLICT',
+      `The rewind of ${describeValue(now.id)} was cancelled in ${describeValue(now.state)}.`,
+    );
 }
 
 /** The undo of the transition that made this entry. A deploy may have moved it, so it is known by several marks. */
@@ -154,7 +160,7 @@ function undoOf(definition: Definition, { from, to, taken, stayed }: Happening):
   }
   const undo = marked ? candidates[0]!.undo : undefined;
   if (undo || !taken.undo) return undo;
-  const problem = `The transition from ${show(from)} to ${show(to)} had an undo, which this definition lacks`;
+  const problem = `The transition from ${describeValue(from)} to ${describeValue(to)} had an undo, which this definition lacks`;
   throw new DuctedError(
     'UNKNOWN_TRANSITION',
     `${problem}. Define it again, with an undo that does nothing if need be.`,

@@ -1,5 +1,5 @@
-import { DuctedError, show } from '../core/errors.js';
-import { keepUntilSettled, settlesWithin } from '../steps/waiting.js';
+import { DuctedError, describeValue } from '../base/errors.js';
+import { keepUntilSettled, settlesWithin } from '../base/promises.js';
 import type { Definition } from './definition.js';
 import type { Engine } from './engine.js';
 import { Leases } from './lease.js';
@@ -112,7 +112,7 @@ export class Runtime {
       for (const name of names.filter((state) => !states.includes(state)))
         this.#reporter.warn(
           undefined,
-          `${option} names ${show(name)}, which has no transitions. These have: ${states.join(', ')}.`,
+          `${option} names ${describeValue(name)}, which has no transitions. These have: ${states.join(', ')}.`,
         );
     }
   }
@@ -143,7 +143,7 @@ export class Runtime {
   #closedError(): DuctedError {
     return new DuctedError(
       'CLOSED',
-      `The workflow ${show(this.#reporter.workflow)} is closed. Make another with workflow().`,
+      `The workflow ${describeValue(this.#reporter.workflow)} is closed. Make another with workflow().`,
     );
   }
 }

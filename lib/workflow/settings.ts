@@ -1,5 +1,4 @@
-import { checkOptions, demand } from '../core/errors.js';
-import { checkCount, checkFunction, checkRange } from '../steps/helper.js';
+import { assertArgument, checkCount, checkFunction, checkOptions, checkRange } from '../base/checks.js';
 import type { Queue, SimpleQueue, SimpleStore, Store } from './ports.js';
 
 type Logger = (message: string) => void;
@@ -72,34 +71,44 @@ export function settingsOf(options: WorkflowOptions): Settings {
   checkCount('workflow(): concurrency', settings.concurrency);
   checkCount('workflow(): maxDocBytes', settings.maxDocBytes);
   checkRange('workflow(): leaseMs', settings.leaseMs, 10);
-  demand(
+  assertArgument(
     typeof work === 'boolean' || Array.isArray(work),
     'workflow(): work',
     'true, false or an array of states',
     work,
   );
-  demand(
+  assertArgument(
     !store || has(store, 'open'),
     'workflow(): store',
     'a store such as sqlite(path) or memory()',
     store,
   );
-  demand(!docStore || has(docStore, 'load', 'save'), 'workflow(): docStore', '{ load, save }', docStore);
-  demand(
+  assertArgument(
+    !docStore || has(docStore, 'load', 'save'),
+    'workflow(): docStore',
+    '{ load, save }',
+    docStore,
+  );
+  assertArgument(
     !stateStore || has(stateStore, 'open') || has(stateStore, 'load', 'save'),
     'workflow(): stateStore',
     '{ load, save }',
     stateStore,
   );
-  demand(
+  assertArgument(
     !queue || has(queue, 'open') || has(queue, 'push', 'pop'),
     'workflow(): queue',
     'bullmq(url) or { push, pop }',
     queue,
   );
-  demand(!store || !stateStore, 'workflow(): stateStore', 'left out when there is a store', stateStore);
+  assertArgument(
+    !store || !stateStore,
+    'workflow(): stateStore',
+    'left out when there is a store',
+    stateStore,
+  );
   const isShared = docStore && docStore === stateStore && !isPort(stateStore);
-  demand(!isShared, 'workflow(): stateStore', 'another store than docStore, or left out', stateStore);
+  assertArgument(!isShared, 'workflow(): stateStore', 'another store than docStore, or left out', stateStore);
   return settings;
 }
 
@@ -112,7 +121,7 @@ export function isPort(backEnd: object): backEnd is Store & Queue {
 export function checkName(what: string, name: unknown): asserts name is string {
   const fits =
     typeof name === 'string' && name && Buffer.byteLength(name) <= 512 && !/[\0\p{Cs}]/u.test(name);
-  demand(fits, what, 'well-formed text of 1 to 512 bytes, with no NUL', name);
+  assertArgument(fits, what, 'well-formed text of 1 to 512 bytes, with no NUL', name);
 }
 
 function has(value: unknown, ...methods: string[]): boolean {

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { DuctedError, show } from '../core/errors.js';
+import { DuctedError, describeValue } from '../base/errors.js';
 import { commit } from './commit.js';
 import type { Engine } from './engine.js';
 import type { Id } from './standing.js';
@@ -14,7 +14,10 @@ export async function play(engine: Engine, id: Id): Promise<void> {
   if (status === 'running' || status === 'finished') {
     const fix =
       status === 'running' ? 'Somebody else has played it, or it was never stopped' : 'Take it back first';
-    throw new DuctedError('CONFLICT', `The document ${show(id)} cannot be played: it is ${status}. ${fix}.`);
+    throw new DuctedError(
+      'CONFLICT',
+      `The document ${describeValue(id)} cannot be played: it is ${status}. ${fix}.`,
+    );
   }
   const restart = { status: 'running', attempts: 0, crashes: 0, rewound: undefined } as const;
   await engine.leases.hold(engine.storage, found, (lease) => {
@@ -40,7 +43,7 @@ export async function cancel(engine: Engine, id: Id): Promise<void> {
     if (status !== 'running')
       throw new DuctedError(
         'CONFLICT',
-        `The document ${show(id)} cannot be cancelled: it has ${status} already.`,
+        `The document ${describeValue(id)} cannot be cancelled: it has ${status} already.`,
       );
     // Paused now, it would leave the doc store behind for good.
     if (uncopied) continue;
@@ -55,6 +58,6 @@ export async function cancel(engine: Engine, id: Id): Promise<void> {
   }
   throw new DuctedError(
     'CONFLICT',
-    `The document ${show(id)} kept changing, or is still being saved. Try again.`,
+    `The document ${describeValue(id)} kept changing, or is still being saved. Try again.`,
   );
 }

@@ -1,4 +1,4 @@
-import { DuctedError, show } from '../core/errors.js';
+import { DuctedError, describeValue } from '../base/errors.js';
 import { batched } from './batcher.js';
 import { OwnDocs } from './own/docs.js';
 import { inProcessQueue, ownQueue } from './own/queue.js';
@@ -49,7 +49,7 @@ export class Storage {
       if (port.pollMs === undefined && !given) {
         throw new DuctedError(
           'BAD_ARGUMENT',
-          `The store of ${show(workflow)} needs a queue. Add queue: bullmq(url).`,
+          `The store of ${describeValue(workflow)} needs a queue. Add queue: bullmq(url).`,
         );
       }
       pollMs = port.pollMs ?? 0;
@@ -117,7 +117,7 @@ export class Storage {
   missing(id: Id): DuctedError {
     return new DuctedError(
       'NOT_FOUND',
-      `The workflow ${show(this.workflow)} has no document ${show(id)}. It was never pushed here, or it was pruned.`,
+      `The workflow ${describeValue(this.workflow)} has no document ${describeValue(id)}. It was never pushed here, or it was pruned.`,
     );
   }
 

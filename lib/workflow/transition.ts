@@ -1,4 +1,4 @@
-import { toError } from '../core/errors.js';
+import { toError } from '../base/errors.js';
 import { commit, type Change } from './commit.js';
 import type { Transition } from './definition.js';
 import { encode } from './encoding.js';

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit, { type LimitFunction } from 'p-limit';
-import { DuctedError, show } from '../core/errors.js';
+import { DuctedError, describeValue } from '../base/errors.js';
 import { commit, copy, handingBack } from './commit.js';
 import type { Engine } from './engine.js';
 import type { Lease } from './lease.js';
@@ -129,7 +129,7 @@ export class Worker {
       left--;
       if (uncopied) await copy(engine, lease, false);
       else if (crashes >= MAX_CRASHES) {
-        const problem = `The worker of ${show(id)} died, or was blocked for a whole lease, ${crashes} times in ${show(state)}`;
+        const problem = `The worker of ${describeValue(id)} died, or was blocked for a whole lease, ${crashes} times in ${describeValue(state)}`;
         const error = new DuctedError(
           'CRASHED',
           `${problem}. Mend the handler or raise leaseMs, and play it.`,

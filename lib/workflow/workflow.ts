@@ -1,9 +1,9 @@
 import { callbackify } from 'node:util';
 import type { Emitter } from '../core/emitter.js';
-import { checkOptions, demand, DuctedError } from '../core/errors.js';
+import { assertArgument, checkOptions, checkRange } from '../base/checks.js';
+import { DuctedError } from '../base/errors.js';
 import type { StepPipe } from '../core/step.js';
-import { checkRange } from '../steps/helper.js';
-import { RUNS, SHAPE, type WorkflowShape } from '../steps/shape.js';
+import { RUN_EMITTER, DESCRIPTOR, type WorkflowDescriptor } from '../base/descriptor.js';
 import { Definition, type BanzaiHandler, type StepHandler, type TransitionOptions } from './definition.js';
 import { decode } from './encoding.js';
 import { defineFromPipe } from './from-pipe.js';
@@ -101,7 +101,7 @@ export class Workflow<Doc = Record<string, unknown>> {
 
   /** The same in bulk. If an id is taken, none is stored. */
   readonly pushMany: Operation<[docs: Iterable<Doc>], Id[]> = operation(async (docs) => {
-    demand(
+    assertArgument(
       typeof docs === 'object' && Symbol.iterator in Object(docs),
       'pushMany(): the argument',
       'an array of documents',
@@ -186,12 +186,12 @@ export class Workflow<Doc = Record<string, unknown>> {
   );
 
   /** @internal */
-  get [RUNS](): Emitter {
+  get [RUN_EMITTER](): Emitter {
     return this.#reporter.runs;
   }
 
   /** @internal */
-  get [SHAPE](): WorkflowShape {
+  get [DESCRIPTOR](): WorkflowDescriptor {
     const { initialState, errorState } = this.#runtime.settings;
     const all = this.#definition.states.flatMap((state) => this.#definition.of(state));
     const transitions = all.map(({ from, next, handler, conditionNames }) => ({

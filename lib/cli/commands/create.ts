@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, statSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
-import { DuctedError } from '../../core/errors.js';
+import { DuctedError } from '../../base/errors.js';
 import { command, wrongUse } from '../command.js';
 import { note, print } from '../output.js';
 import { npm, ownManifest, packOwn } from '../own-package.js';

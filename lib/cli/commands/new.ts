@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { show } from '../../core/errors.js';
+import { describeValue } from '../../base/errors.js';
 import { command, wrongUse } from '../command.js';
 import { print } from '../output.js';
 import { EXTENSIONS, FOLDER } from '../script.js';
@@ -15,7 +15,9 @@ export const newScript = command({
   async run([given], { kind = 'job' }) {
     const name = given.replace(/\.m?js$/, '');
     if (!/^[\p{L}\p{N}][\p{L}\p{M}\p{N}_-]{0,99}$/u.test(name))
-      throw wrongUse(`NAME must be letters, digits, - and _, as in load-contacts, but it is ${show(given)}.`);
+      throw wrongUse(
+        `NAME must be letters, digits, - and _, as in load-contacts, but it is ${describeValue(given)}.`,
+      );
     const stem = join(FOLDER, name);
     const taken = EXTENSIONS.find((extension) => existsSync(stem + extension));
     if (taken) throw wrongUse(`${stem}${taken} exists, and is left as it is. Choose another name.`);

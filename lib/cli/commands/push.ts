@@ -1,4 +1,4 @@
-import { show } from '../../core/errors.js';
+import { describeValue } from '../../base/errors.js';
 import { etl } from '../../etl/index.js';
 import { parseJson } from '../../formats/index.js';
 import { command, wrongUse } from '../command.js';
@@ -47,6 +47,6 @@ function parse(what: string, text: string): unknown[] {
 
 function metaOf(text: string): object {
   if (!text.trimStart().startsWith('{'))
-    throw wrongUse(`--meta must be a JSON object, but it is ${show(text)}.`);
+    throw wrongUse(`--meta must be a JSON object, but it is ${describeValue(text)}.`);
   return parse('--meta', text)[0] as object;
 }

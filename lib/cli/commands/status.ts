@@ -1,4 +1,4 @@
-import { show } from '../../core/errors.js';
+import { describeValue } from '../../base/errors.js';
 import type { Workflow } from '../../workflow/index.js';
 import type { ListOptions } from '../../workflow/inspection.js';
 import { command, wrongUse } from '../command.js';
@@ -27,7 +27,7 @@ export const status = command({
     const isList = list ?? state ?? status ?? limit ?? after;
     if (id && isList) throw wrongUse('Give an ID or the options of a list, not both.');
     if (limit && !/^[1-9]\d{0,8}$/.test(limit))
-      throw wrongUse(`--limit must be a whole number from 1, but it is ${show(limit)}.`);
+      throw wrongUse(`--limit must be a whole number from 1, but it is ${describeValue(limit)}.`);
     await operate(script, flags, (workflow) => {
       if (id) return showOne(workflow, id, json);
       if (isList) return showList(workflow, { state, status, after, limit: Number(limit ?? 100) }, json);
@@ -58,7 +58,7 @@ async function showList(
   ]);
   await answer(json, page, () => (rows.length ? table(['id', 'state', 'status', 'updated'], rows) : NONE));
   if (found.length > page.length)
-    note(`There are more. For the next page, add --after ${show(page.at(-1)!.id)}`);
+    note(`There are more. For the next page, add --after ${describeValue(page.at(-1)!.id)}`);
 }
 
 async function showOne(workflow: Workflow<unknown>, id: string, json?: boolean): Promise<void> {

@@ -1,8 +1,8 @@
-import { DuctedError } from '../../core/errors.js';
+import { DuctedError } from '../../base/errors.js';
 import type { Config } from '../../etl/index.js';
 import { formatDuration } from '../../observe/text.js';
-import { MAX_MS } from '../../steps/helper.js';
-import { SHAPE } from '../../steps/shape.js';
+import { MAX_MS } from '../../base/checks.js';
+import { DESCRIPTOR } from '../../base/descriptor.js';
 import type { Workflow } from '../../workflow/index.js';
 import { command, wrongUse } from '../command.js';
 import { loadConfig } from '../config.js';
@@ -29,7 +29,7 @@ export const work = command({
     const workflow = await loadWorkflow(script, config, { work: true });
     const signal = stopSignal();
     try {
-      if (!workflow[SHAPE].transitions.length)
+      if (!workflow[DESCRIPTOR].transitions.length)
         throw wrongUse(`${script} defines no transitions, so a worker would have nothing to do.`);
       report(workflow, config, flags.json);
       await checkStore(workflow);

@@ -1,5 +1,4 @@
-import { checkOptions } from '../../core/errors.js';
-import { checkCount, checkFunction, checkRange } from '../../steps/helper.js';
+import { checkCount, checkFunction, checkOptions, checkRange } from '../../base/checks.js';
 import { builtIn, type BuiltIn, type EmittedBy, type Row } from '../component.js';
 import type { JobContext } from '../context.js';
 import { NO_RECORD, pour, put } from '../engine/pour.js';

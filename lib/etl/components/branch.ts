@@ -1,4 +1,4 @@
-import { demand } from '../../core/errors.js';
+import { assertArgument } from '../../base/checks.js';
 import { builtIn, type BuiltIn, type Component, type Row } from '../component.js';
 import { Chain, outletOf, stopWith } from '../engine/chain.js';
 import { checkComponent, nameOf } from '../forms/index.js';
@@ -14,7 +14,7 @@ export function merge<Out = Row>(...components: Component[]): BuiltIn<unknown, N
 }
 
 function sideBySide(name: 'branch' | 'merge', components: unknown[]): never {
-  demand(components.length, `${name}(): the number of components`, '1 or more', 0);
+  assertArgument(components.length, `${name}(): the number of components`, '1 or more', 0);
   components.forEach((component, place) => checkComponent(`${name}(): component #${place + 1}`, component));
   return builtIn(
     name,

@@ -1,6 +1,5 @@
-import { checkOptions, demand } from '../../core/errors.js';
+import { assertArgument, checkCount, checkOptions } from '../../base/checks.js';
 import type { After, StepFunction, StepPipe } from '../../core/step.js';
-import { checkCount } from '../../steps/helper.js';
 import {
   builtIn,
   type BuiltIn,
@@ -45,7 +44,7 @@ export function concurrent<In = Row>(
 export function concurrent(component: unknown, n: number, options: ConcurrentOptions = {}): unknown {
   const { ordered = true } = checkOptions('concurrent()', options, ['ordered']);
   checkComponent('concurrent(): the component', component);
-  demand(
+  assertArgument(
     !isSource(component) && !isSink(component),
     'concurrent(): the component',
     'no stream or iterable',

@@ -1,5 +1,5 @@
-import { isThenable } from '../../core/errors.js';
-import { checkFunction } from '../../steps/helper.js';
+import { isThenable } from '../../base/errors.js';
+import { checkFunction } from '../../base/checks.js';
 import { builtIn, type BuiltIn, type Row } from '../component.js';
 import type { JobContext } from '../context.js';
 import { functionWorker } from '../forms/function.js';

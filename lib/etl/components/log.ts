@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { DuctedError } from '../../core/errors.js';
+import { DuctedError } from '../../base/errors.js';
 import { builtIn, type BuiltIn } from '../component.js';
 import { functionWorker } from '../forms/function.js';
 

@@ -1,9 +1,14 @@
-import { demand } from '../../core/errors.js';
+import { assertArgument } from '../../base/checks.js';
 import { builtIn, type BuiltIn } from '../component.js';
 
 /** Passes on the first `n` records, and then stops the stages before it. */
 export function take(n: number): BuiltIn<unknown> {
-  demand(n === Infinity || (Number.isInteger(n) && n >= 0), 'take(): n', 'a whole number from 0 up', n);
+  assertArgument(
+    n === Infinity || (Number.isInteger(n) && n >= 0),
+    'take(): n',
+    'a whole number from 0 up',
+    n,
+  );
   return builtIn('take', (stage) => {
     let left = n;
     return {

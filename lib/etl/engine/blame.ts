@@ -1,5 +1,5 @@
 import type { Call } from '../../core/call.js';
-import { pathOf, where } from '../../core/path.js';
+import { pathOf, formatPath } from '../../core/path.js';
 
 /** The record that a stage failed on. */
 export interface Culprit {
@@ -22,7 +22,7 @@ export function blame(error: Error, stage: { name: string; call: Call }, culprit
   // A job that ran as a step inside this stage has named its own stage, and that stays.
   const before = earlier && isInside(earlier.call, stage.call) ? error.message : plain;
   const position = culprit?.position;
-  const path = where(stage.call);
+  const path = formatPath(stage.call);
   const place =
     pathOf(stage.call).at(-1) === stage.name ? path : [path, stage.name].filter(Boolean).join(' > ');
   const message = `${before} (in ${place}${position === undefined ? '' : `, record ${position}`})`;

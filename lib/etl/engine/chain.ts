@@ -1,4 +1,4 @@
-import { follow } from '../../core/halt.js';
+import { addAbortListener } from '../../base/abort.js';
 import { workerOf } from '../forms/index.js';
 import { Stage, type Outlet, type Pending, type Scope } from './stage.js';
 
@@ -65,7 +65,7 @@ class Link implements Outlet {
     this.#next = next;
     const abort = (): void => this.#controller.abort(next.signal.reason);
     if (next.signal.aborted) abort();
-    else follow(next.signal, this.#waits ? () => queueMicrotask(abort) : abort);
+    else addAbortListener(next.signal, this.#waits ? () => queueMicrotask(abort) : abort);
   }
 
   accept(records: unknown[]): Pending {
@@ -84,6 +84,6 @@ export function stopWith(stage: Stage, chains: readonly Outlet[]): void {
   const check = (): void => {
     if (chains.every(({ signal }) => signal.aborted)) stage.stopIntake();
   };
-  for (const { signal } of chains) follow(signal, check);
+  for (const { signal } of chains) addAbortListener(signal, check);
   check();
 }

@@ -1,5 +1,5 @@
-import { isThenable } from '../../core/errors.js';
-import { follow } from '../../core/halt.js';
+import { isThenable } from '../../base/errors.js';
+import { addAbortListener } from '../../base/abort.js';
 import { fromWeb, release } from './release.js';
 import type { Pending, Stage } from './stage.js';
 
@@ -100,14 +100,14 @@ async function pourAsync(stage: Stage, source: AsyncIterable<unknown>): Promise<
       else if (!due) process.nextTick(((due = true), drainWhenIdle));
     }
   };
-  let unfollow!: () => void;
+  let dispose!: () => void;
   try {
     await new Promise<unknown>((resolve, reject) => {
-      unfollow = follow(stage.signal, resolve);
+      dispose = addAbortListener(stage.signal, resolve);
       pull().then(resolve, reject);
     });
   } finally {
-    unfollow();
+    dispose();
     // Also if the source failed: the records before that go first.
     await draining;
     if (open) await release(source, iterator, reading);

@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
-import { settlesWithin } from '../../steps/waiting.js';
+import { settlesWithin } from '../../base/promises.js';
 
 /** How long to wait for what may be stuck for good, such as a source that waits for its next record. */
 const GRACE_MS = 500;

@@ -1,10 +1,11 @@
 import { State, type Call } from '../../core/call.js';
 import type { Emitter } from '../../core/emitter.js';
 import { end } from '../../core/ending.js';
-import { toError } from '../../core/errors.js';
+import { toError } from '../../base/errors.js';
 import { listening, warn } from '../../core/events.js';
 import type { Frame } from '../../core/frame.js';
-import { follow, signalOf } from '../../core/halt.js';
+import { addAbortListener } from '../../base/abort.js';
+import { signalOf } from '../../core/halt.js';
 import { Kind } from '../../core/kind.js';
 import { passOn } from '../../core/loop.js';
 import type { CallOrigin } from '../../core/origin.js';
@@ -82,11 +83,11 @@ function driverOf(job: Definition, request: Request, session: Session): Pipe {
     const scope = { session, call, context };
     call.$$frame.rare.shared = context;
     scopes.set(call.$$frame, scope);
-    const unfollow = follow(signalOf(outer.$$frame), (reason) =>
+    const dispose = addAbortListener(signalOf(outer.$$frame), (reason) =>
       session.abort({ error: toError(reason), call }),
     );
     void flow(job, request, scope).then(() => {
-      unfollow();
+      dispose();
       // A job that failed before it was aborted keeps its own error.
       if (session.failure) outer.$$frame.failure = session.failure;
       const isAbandoned = outer.$$state === State.Abandoned;

@@ -1,6 +1,6 @@
 import type { Failure } from '../../core/call.js';
 import { warn } from '../../core/events.js';
-import { keepUntilSettled } from '../../steps/waiting.js';
+import { keepUntilSettled } from '../../base/promises.js';
 import type { Pending, Stage } from './stage.js';
 
 /** What a run of a job comes to. */

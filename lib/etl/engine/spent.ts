@@ -1,4 +1,4 @@
-import { DuctedError } from '../../core/errors.js';
+import { DuctedError } from '../../base/errors.js';
 
 /** The streams and generators that a run has taken. A second reading would find one empty, and say nothing. */
 export const spent = new WeakSet<object>();

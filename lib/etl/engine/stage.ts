@@ -1,8 +1,8 @@
 import { State, type Call } from '../../core/call.js';
 import { end } from '../../core/ending.js';
-import { echoes, toError } from '../../core/errors.js';
+import { isCausedBy, toError } from '../../base/errors.js';
 import { report, warn } from '../../core/events.js';
-import { follow } from '../../core/halt.js';
+import { addAbortListener } from '../../base/abort.js';
 import type { JobContext } from '../context.js';
 import { blame, type Culprit } from './blame.js';
 import { openCall } from './open-call.js';
@@ -90,7 +90,7 @@ export class Stage implements Scope {
     this.#outlet = outlet;
     this.session.stages.push(this);
     if (outlet.signal.aborted) this.stop();
-    else follow(outlet.signal, () => this.stop());
+    else addAbortListener(outlet.signal, () => this.stop());
   }
 
   /** Fires when `wanted` turns false. */
@@ -141,7 +141,7 @@ export class Stage implements Scope {
     const error = toError(reason);
     // A source that breaks off has no record to blame. To go on would pass a part off as the whole.
     if (this.session.isStart(culprit.record)) return this.fail(error);
-    if (!this.rejects || this.session.failure || echoes(error, ENOUGH)) return this.fail(error, culprit);
+    if (!this.rejects || this.session.failure || isCausedBy(error, ENOUGH)) return this.fail(error, culprit);
     this.session.summary.rejected++;
     const { record, file, line } = culprit;
     return this.rejects.accept([{ record, error, stage: this.name, file, line }]);
@@ -149,7 +149,7 @@ export class Stage implements Scope {
 
   fail(reason: unknown, culprit?: Culprit): undefined {
     const error = toError(reason);
-    if (echoes(error, ENOUGH) || echoes(error, this.session.failure?.error)) return;
+    if (isCausedBy(error, ENOUGH) || isCausedBy(error, this.session.failure?.error)) return;
     this.session.fail({ error: blame(error, this, culprit), call: this.call });
   }
 

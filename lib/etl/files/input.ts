@@ -1,5 +1,5 @@
 import { createReadStream } from 'node:fs';
-import { demand } from '../../core/errors.js';
+import { assertArgument } from '../../base/checks.js';
 import { fromWeb, release } from '../engine/release.js';
 import { cannot, isPath, pathOf } from './path.js';
 import { unlessFired } from './streams.js';
@@ -22,7 +22,12 @@ export async function* chunksOf(input: FileInput, signal: AbortSignal): AsyncGen
       next = await unlessFired(signal, (reading = Promise.resolve(iterator.next())));
       if (!next || next.done) return;
       const chunk = next.value;
-      demand(typeof chunk === 'string' || isBytes(chunk), 'A chunk of a file', 'bytes or a string', chunk);
+      assertArgument(
+        typeof chunk === 'string' || isBytes(chunk),
+        'A chunk of a file',
+        'bytes or a string',
+        chunk,
+      );
       yield chunk;
     }
   } catch (error) {

@@ -1,4 +1,4 @@
-import { checkOptions, demand } from '../../core/errors.js';
+import { assertArgument, checkOptions } from '../../base/checks.js';
 import type { CsvOptions } from '../../formats/csv/parser.js';
 import type { WriteCsvOptions } from '../../formats/csv/writer.js';
 import { encodingOf } from '../../formats/decoder.js';
@@ -25,7 +25,7 @@ const isTypes = (value: unknown): boolean => {
   if (!value || typeof value !== 'object' || Array.isArray(value)) return false;
   for (const [column, type] of Object.entries(value)) {
     const isKnown = ['string', 'number', 'date'].includes(type as string);
-    demand(isKnown, `readCsv(): columns.${column}`, "'string', 'number' or 'date'", type);
+    assertArgument(isKnown, `readCsv(): columns.${column}`, "'string', 'number' or 'date'", type);
   }
   return true;
 };
@@ -66,6 +66,6 @@ export const WRITE_CSV: Rules<WriteCsvOptions> = {
 export function checkByRules(name: string, options: object, rules: Record<string, Rule>): void {
   for (const [key, value] of Object.entries(checkOptions(`${name}()`, options, Object.keys(rules)))) {
     const [expected, fits] = rules[key]!;
-    demand(value === undefined || fits(value), `${name}(): ${key}`, expected, value);
+    assertArgument(value === undefined || fits(value), `${name}(): ${key}`, expected, value);
   }
 }

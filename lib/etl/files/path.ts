@@ -1,5 +1,5 @@
 import { fileURLToPath } from 'node:url';
-import { DuctedError, toError } from '../../core/errors.js';
+import { DuctedError, toError } from '../../base/errors.js';
 
 /** A string that is not empty, or a `file:` URL. */
 export function isPath(value: unknown): value is string | URL {

@@ -1,4 +1,5 @@
-import { demand, toError } from '../../core/errors.js';
+import { assertArgument } from '../../base/checks.js';
+import { toError } from '../../base/errors.js';
 import { CsvParser, type CsvOptions } from '../../formats/csv/parser.js';
 import type { ColumnType } from '../../formats/csv/table.js';
 import { JsonArrayParser } from '../../formats/json/array.js';
@@ -56,7 +57,7 @@ export function readJson<Out = Row, In = Row>(
 function reader(name: string, source: FileSource<never>, options: ReadOptions, format: Format): never {
   const read = (input: FileInput, stage: Stage): Promise<void> => emitAll(input, format, options, stage);
   if (typeof source === 'function') return builtIn(name, (stage) => forEachRecord(name, source, read, stage));
-  demand(isInput(source), `${name}(): the source`, 'a path, a stream, bytes or a function', source);
+  assertArgument(isInput(source), `${name}(): the source`, 'a path, a stream, bytes or a function', source);
   hush(source);
   return builtIn(name, (stage) => {
     const once = claim(source);
@@ -86,7 +87,12 @@ function forEachRecord(
       const picking = Promise.resolve(pick(record as never, stage.context));
       const input = await unlessFired(stage.signal, picking);
       if (!stage.wanted) return void picking.then(discard).catch(() => {});
-      demand(isInput(input), `${name}(): what the function gives`, 'a path, a stream or bytes', input);
+      assertArgument(
+        isInput(input),
+        `${name}(): what the function gives`,
+        'a path, a stream or bytes',
+        input,
+      );
       file = nameOf(input);
       claim(input);
       await read(input, stage);

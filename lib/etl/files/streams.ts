@@ -1,4 +1,4 @@
-import { follow } from '../../core/halt.js';
+import { addAbortListener } from '../../base/abort.js';
 import { spend } from '../engine/spent.js';
 
 /** Says whether `value` serves only once, and throws if it has. */
@@ -16,8 +16,8 @@ export function hush(value: unknown): void {
 /** What `work` gives, or nothing as soon as `signal` fires, since a stream may never answer. */
 export function unlessFired<Value>(signal: AbortSignal, work: Promise<Value>): Promise<Value | undefined> {
   return new Promise((resolve, reject) => {
-    const unfollow = follow(signal, () => resolve(undefined));
+    const dispose = addAbortListener(signal, () => resolve(undefined));
     if (signal.aborted) resolve(undefined);
-    void work.then(resolve, reject).then(unfollow);
+    void work.then(resolve, reject).then(dispose);
   });
 }

@@ -1,4 +1,4 @@
-import { demand } from '../../core/errors.js';
+import { assertArgument } from '../../base/checks.js';
 import { CsvWriter, type WriteCsvOptions } from '../../formats/csv/writer.js';
 import { toJson } from '../../formats/json/stringify.js';
 import { builtIn, withoutHeaders, type BuiltIn } from '../component.js';
@@ -30,7 +30,7 @@ export function writeCsv(target: FileTarget, options: WriteCsvOptions = {}): Bui
 export function writeJsonl(target: FileTarget, ...none: []): BuiltIn<unknown> {
   // Such as `append`: ignored, it would cost the user the old file.
   const options: unknown = none.at(0);
-  demand(
+  assertArgument(
     options === undefined,
     'writeJsonl(): a second argument',
     'left out, as there are no options',
@@ -53,7 +53,7 @@ const MAX_TEXT = 1024 * 1024;
 
 function writer(name: string, target: FileTarget, spell: (output: Output) => Spelling): never {
   const { write, getWriter } = Object(target) as Record<string, unknown>;
-  demand(
+  assertArgument(
     isPath(target) || write || getWriter,
     `${name}(): the target`,
     'a path or a writable stream',

@@ -1,5 +1,5 @@
-import { DuctedError, isError, isThenable } from '../../core/errors.js';
-import { follow } from '../../core/halt.js';
+import { DuctedError, isError, isThenable } from '../../base/errors.js';
+import { addAbortListener } from '../../base/abort.js';
 import type { RecordCallback, RecordFunction } from '../component.js';
 import { NO_RECORD, put } from '../engine/pour.js';
 import { settlesSoon } from '../engine/release.js';
@@ -12,7 +12,7 @@ export function withCallback(
   stage: Stage,
 ): (record: unknown) => Promise<null> | null {
   let onUnwanted: (() => void) | undefined;
-  follow(stage.signal, () => onUnwanted?.());
+  addAbortListener(stage.signal, () => onUnwanted?.());
 
   return (record) => {
     let returned: unknown;

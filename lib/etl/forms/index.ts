@@ -1,6 +1,6 @@
-import { demand } from '../../core/errors.js';
+import { assertArgument } from '../../base/checks.js';
 import { isPipe } from '../../core/step.js';
-import { SHAPE } from '../../steps/shape.js';
+import { DESCRIPTOR } from '../../base/descriptor.js';
 import { WORKER, type Lifecycle, type RecordFunction } from '../component.js';
 import type { Stage, Worker } from '../engine/stage.js';
 import { functionWorker } from './function.js';
@@ -22,7 +22,7 @@ export function workerOf(component: unknown, stage: Stage): Worker {
 
 /** A pipe, or what a step helper made. */
 function isStep(component: unknown): boolean {
-  return isPipe(component) || (typeof component === 'function' && SHAPE in component);
+  return isPipe(component) || (typeof component === 'function' && DESCRIPTOR in component);
 }
 
 export function isLifecycle(component: unknown): component is Lifecycle<unknown> {
@@ -38,7 +38,7 @@ export function checkComponent(what: string, component: unknown): void {
     isSource(component) ||
     isSink(component) ||
     isLifecycle(component);
-  demand(
+  assertArgument(
     fits,
     what,
     'a function, a pipe, a job, a stream, an iterable or { open, process, flush, close }',

@@ -1,5 +1,6 @@
 import type { Frame } from '../../core/frame.js';
-import { follow, halt } from '../../core/halt.js';
+import { addAbortListener } from '../../base/abort.js';
+import { halt } from '../../core/halt.js';
 import { Kind } from '../../core/kind.js';
 import { isPipe, STEPS, type AnyStep } from '../../core/step.js';
 import type { Stage, Worker } from '../engine/stage.js';
@@ -14,8 +15,11 @@ export function pipeWorker(step: unknown, stage: Stage): Worker {
   let onEnd: (() => void) | undefined;
   const tellEnd = (): void => onEnd?.();
 
-  follow(session.signal, () => frame && halt(frame, { failure: session.failure }));
-  follow(session.abortSignal, () => frame && halt(frame, { failure: session.failure, abandon: true }));
+  addAbortListener(session.signal, () => frame && halt(frame, { failure: session.failure }));
+  addAbortListener(
+    session.abortSignal,
+    () => frame && halt(frame, { failure: session.failure, abandon: true }),
+  );
 
   const outcome = (): unknown => {
     const { failure, data } = frame!;

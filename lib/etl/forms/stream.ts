@@ -1,6 +1,6 @@
 import { Duplex, Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
-import { follow } from '../../core/halt.js';
+import { addAbortListener } from '../../base/abort.js';
 import { withoutHeaders, type Sink } from '../component.js';
 import { pour } from '../engine/pour.js';
 import { isNodeStream, isStandard, release, settlesSoon } from '../engine/release.js';
@@ -100,10 +100,10 @@ function drained(stream: Writable, signal: AbortSignal): Promise<void> {
   return new Promise((resolve) => {
     const go = (): void => {
       stream.off('drain', go).off('close', go);
-      unfollow();
+      dispose();
       resolve();
     };
-    const unfollow = follow(signal, go);
+    const dispose = addAbortListener(signal, go);
     stream.on('drain', go).on('close', go);
     if (signal.aborted || stream.destroyed) go();
   });

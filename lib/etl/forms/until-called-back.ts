@@ -1,6 +1,6 @@
-import { echoes, isThenable, toError } from '../../core/errors.js';
-import { follow } from '../../core/halt.js';
-import { where } from '../../core/path.js';
+import { isCausedBy, isThenable, toError } from '../../base/errors.js';
+import { addAbortListener } from '../../base/abort.js';
+import { formatPath } from '../../core/path.js';
 import type { Stage } from '../engine/stage.js';
 
 type Ending<Value> = { value: Value } | { error: unknown };
@@ -18,9 +18,9 @@ export function untilCalledBack<Value>(stage: Stage, call: CallingBack<Value>): 
   const end = (ending: Ending<Value> | undefined): boolean => {
     if (ended) {
       const error = ending && 'error' in ending ? toError(ending.error) : undefined;
-      if (error && echoes(error, stage.signal.reason as Error | undefined)) return false;
+      if (error && isCausedBy(error, stage.signal.reason as Error | undefined)) return false;
       const what = error ? `failed with "${error.message}"` : 'called back';
-      stage.warn(`${where(stage.call)} ${what} after its last callback for that record, to no effect.`);
+      stage.warn(`${formatPath(stage.call)} ${what} after its last callback for that record, to no effect.`);
       return false;
     }
     if ((ended = ending)) onEnd?.();
@@ -49,7 +49,7 @@ let listening = false;
 function remember(stage: Stage): void {
   if (!listening) process.on('beforeExit', nameForgotten);
   listening = true;
-  if (!followed.has(stage)) follow(stage.session.signal, () => waiting.delete(stage));
+  if (!followed.has(stage)) addAbortListener(stage.session.signal, () => waiting.delete(stage));
   followed.add(stage);
   waiting.add(stage);
 }
@@ -59,7 +59,7 @@ function nameForgotten(): void {
   waiting.clear();
   if (!stuck) return;
   process.emitWarning(
-    `The process is ending while a job still waits for ${where(stuck.call)}. ` +
+    `The process is ending while a job still waits for ${formatPath(stuck.call)}. ` +
       'A component with three parameters must call the third, its callback.',
     { code: 'DUCTED_FORGOTTEN_DONE' },
   );

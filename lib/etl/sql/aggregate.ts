@@ -1,4 +1,4 @@
-import { DuctedError, show, toError } from '../../core/errors.js';
+import { DuctedError, describeValue, toError } from '../../base/errors.js';
 import { quote, type Database } from '../../sql/database.js';
 import { Sqlite } from '../../sql/sqlite/database.js';
 import { builtIn, type BuiltIn, type Row } from '../component.js';
@@ -48,7 +48,7 @@ async function checkColumns(database: Database, sql: string, signal: AbortSignal
     const column = quoted ?? plain ?? joined;
     if (column === undefined || columns.includes(column)) throw cause;
     if (found.length) {
-      const message = `The SQL names the column ${show(column)}, but the records have only: ${columns.join(', ')}.`;
+      const message = `The SQL names the column ${describeValue(column)}, but the records have only: ${columns.join(', ')}.`;
       throw new DuctedError('BAD_ARGUMENT', message, { cause });
     }
     columns.push(column);

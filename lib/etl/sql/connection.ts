@@ -1,8 +1,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { demand, DuctedError, show } from '../../core/errors.js';
+import { assertArgument, checkFunction } from '../../base/checks.js';
+import { DuctedError, describeValue } from '../../base/errors.js';
 import type { Params, Statements } from '../../sql/database.js';
 import { isAddress } from '../../sql/open-database.js';
-import { checkFunction } from '../../steps/helper.js';
 import { builtIn, type BuiltIn, type Row } from '../component.js';
 import { checkSql, misuse, SharedDatabase } from './shared-database.js';
 
@@ -22,7 +22,7 @@ export function connection(key: string): BuiltIn<unknown> {
     throw misuse('connection(): the argument', 'the key under which the config holds a database', key);
   }
   const isFree = !['config', 'signal', 'log', 'warn'].includes(key) && !(key in Object.prototype);
-  demand(isFree, 'connection(): the key', 'one that the context does not use itself', key);
+  assertArgument(isFree, 'connection(): the key', 'one that the context does not use itself', key);
 
   return builtIn('connection', (stage) => {
     const shared = new SharedDatabase(stage, key);
@@ -34,7 +34,10 @@ export function connection(key: string): BuiltIn<unknown> {
 
     const statements = (): Statements => {
       if (closed)
-        throw new DuctedError('CLOSED', `The connection ${show(key)} was closed at the end of its run.`);
+        throw new DuctedError(
+          'CLOSED',
+          `The connection ${describeValue(key)} was closed at the end of its run.`,
+        );
       return current.getStore()?.inside ?? shared.database;
     };
     const handle: Connection = {
@@ -81,7 +84,7 @@ export function connection(key: string): BuiltIn<unknown> {
 
 function checkStatement(method: string, sql: string, params: Params): void {
   checkSql(`${method}: sql`, sql);
-  demand(Array.isArray(params), `${method}: params`, 'an array', params);
+  assertArgument(Array.isArray(params), `${method}: params`, 'an array', params);
   // The next statement may get another connection, and this one would be left in its transaction.
   if (/^\s*(begin|start\s+transaction)\b/i.test(sql)) {
     throw new DuctedError('BAD_ARGUMENT', `${method} cannot begin a transaction. Use transaction(work).`);

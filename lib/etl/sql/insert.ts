@@ -1,7 +1,7 @@
-import { demand, show } from '../../core/errors.js';
+import { assertArgument, checkCount } from '../../base/checks.js';
+import { describeValue } from '../../base/errors.js';
 import { badRecord } from '../../sql/database.js';
 import type { Address } from '../../sql/open-database.js';
-import { checkCount } from '../../steps/helper.js';
 import { builtIn, type BuiltIn } from '../component.js';
 import { Layouts } from './layouts.js';
 import { checkDb, misuse, SharedDatabase } from './shared-database.js';
@@ -25,9 +25,9 @@ export function insert(db: Address, options: InsertOptions = {}): BuiltIn<unknow
     throw misuse('insert(): options', "like { table: 'people' }", options);
   const { table, upsertOn = [], batchSize = BATCH_SIZE, ...unknown } = options;
   // With a misspelt `upsertOn`, every run would add its rows again.
-  for (const key of Object.keys(unknown)) demand(false, 'insert(): an option', OPTIONS, key);
+  for (const key of Object.keys(unknown)) assertArgument(false, 'insert(): an option', OPTIONS, key);
   const fits = table === undefined || isName(table) || (areNames(table) && table.length === 2);
-  demand(fits, 'insert(): table', 'a name, or [schema, name]', table);
+  assertArgument(fits, 'insert(): table', 'a name, or [schema, name]', table);
   checkCount('insert(): batchSize', batchSize);
   const keysOf = upsertKeys(upsertOn);
 
@@ -36,7 +36,7 @@ export function insert(db: Address, options: InsertOptions = {}): BuiltIn<unknow
     const warned = new Set<string>();
     const layoutsOf = (table: readonly string[]): Layouts =>
       new Layouts(table, keysOf(table.at(-1)!), (key) => {
-        const message = `A record for ${show(table.at(-1))} lacks ${show(key)}, which upsertOn names.`;
+        const message = `A record for ${describeValue(table.at(-1))} lacks ${describeValue(key)}, which upsertOn names.`;
         if (!warned.has(message)) stage.warn(message);
         warned.add(message);
       });
@@ -63,7 +63,7 @@ function byType(layoutsOf: (table: string[]) => Layouts): (record: object) => La
     const type = (record as { _headers?: { type?: unknown } })._headers?.type;
     if (!isName(type)) {
       throw badRecord(
-        `insert() has no table, so the record's _headers.type must name one, but it is ${show(type)}.`,
+        `insert() has no table, so the record's _headers.type must name one, but it is ${describeValue(type)}.`,
       );
     }
     return known.get(type) ?? known.set(type, layoutsOf([type])).get(type)!;
@@ -73,7 +73,12 @@ function byType(layoutsOf: (table: string[]) => Layouts): (record: object) => La
 function upsertKeys(upsertOn: NonNullable<InsertOptions['upsertOn']>): (table: string) => readonly string[] {
   const listOf = (columns: unknown): readonly string[] => {
     const list = [columns].flat();
-    demand(areNames(list), 'insert(): upsertOn', 'a column, a list of columns, or those by table', columns);
+    assertArgument(
+      areNames(list),
+      'insert(): upsertOn',
+      'a column, a list of columns, or those by table',
+      columns,
+    );
     return list;
   };
   if (!upsertOn || typeof upsertOn !== 'object' || Array.isArray(upsertOn)) {

@@ -1,4 +1,4 @@
-import { show } from '../../core/errors.js';
+import { describeValue } from '../../base/errors.js';
 import { badRecord, type Layout } from '../../sql/database.js';
 
 /** Records with keys of their own making must not fill the memory with layouts. */
@@ -43,7 +43,7 @@ export class Layouts {
     const known = this.#known.get(id);
     if (known) return known;
     const unfit = columns.find((column) => column.includes('\0'));
-    if (unfit) throw badRecord(`The key ${show(unfit)} cannot name a column, since it holds a NUL.`);
+    if (unfit) throw badRecord(`The key ${describeValue(unfit)} cannot name a column, since it holds a NUL.`);
     for (const key of this.#upsertOn) if (!columns.includes(key)) this.#onMissingKey?.(key);
     if (this.#known.size === MAX_LAYOUTS) this.#known.clear();
     const layout = { table: this.#table, columns, upsertOn: this.#upsertOn };

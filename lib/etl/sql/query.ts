@@ -1,4 +1,4 @@
-import { demand } from '../../core/errors.js';
+import { assertArgument } from '../../base/checks.js';
 import type { Params, ResultRow } from '../../sql/database.js';
 import type { Address } from '../../sql/open-database.js';
 import { builtIn, type BuiltIn, type Row } from '../component.js';
@@ -19,7 +19,7 @@ export function query(db: Address, sql: string, params: Params | ParamsFunction<
   checkDb('query(): db', db);
   checkSql('query(): sql', sql);
   const varies = typeof params === 'function';
-  demand(
+  assertArgument(
     varies || Array.isArray(params),
     'query(): params',
     'an array, or a function that gives one',
@@ -37,7 +37,7 @@ export function query(db: Address, sql: string, params: Params | ParamsFunction<
       } catch (error) {
         return stage.reject(error, { record, position });
       }
-      demand(Array.isArray(values), 'query(): the result of params', 'an array', values);
+      assertArgument(Array.isArray(values), 'query(): the result of params', 'an array', values);
       try {
         await emitPages(stage, shared.database.pages(sql, values, signal), signal);
       } catch (error) {

@@ -1,4 +1,5 @@
-import { demand, DuctedError, show } from '../../core/errors.js';
+import { assertArgument } from '../../base/checks.js';
+import { DuctedError, describeValue } from '../../base/errors.js';
 import type { Database } from '../../sql/database.js';
 import { isAddress, openDatabase, type Address } from '../../sql/open-database.js';
 import type { Config } from '../context.js';
@@ -48,7 +49,7 @@ const FORMS = 'sqlite:PATH, a postgres:// URL or a pg pool';
 
 /** @internal */
 export function checkDb(what: string, db: unknown): void {
-  demand(typeof db === 'string' || isAddress(db), what, `a key of the config, ${FORMS}`, db);
+  assertArgument(typeof db === 'string' || isAddress(db), what, `a key of the config, ${FORMS}`, db);
 }
 
 /** @internal */
@@ -59,7 +60,7 @@ export function checkSql(what: string, sql: unknown): void {
 /** @internal The error of `demand`, for a value that may hold a password. */
 export function misuse(what: string, expected: string, value: unknown, hint = ''): DuctedError {
   const found =
-    typeof value === 'string' && /[^\w ./-]/.test(value) ? 'a string of another form' : show(value);
+    typeof value === 'string' && /[^\w ./-]/.test(value) ? 'a string of another form' : describeValue(value);
   return new DuctedError('BAD_ARGUMENT', `${what} must be ${expected}, but it is ${found}.${hint}`);
 }
 

@@ -1,4 +1,4 @@
-import { show } from '../../core/errors.js';
+import { describeValue } from '../../base/errors.js';
 import {
   badRecord,
   isNoSuchTable,
@@ -97,6 +97,6 @@ const NO_LAYOUT: Layout = { table: [], columns: [], upsertOn: [] };
 function checkRecord(record: unknown): asserts record is Row {
   const isObject = typeof record === 'object' && record !== null;
   if (isObject && !(Symbol.iterator in record) && !(record instanceof Date)) return;
-  const found = isObject && !Array.isArray(record) ? `a ${record.constructor.name}` : show(record);
+  const found = isObject && !Array.isArray(record) ? `a ${record.constructor.name}` : describeValue(record);
   throw badRecord(`A record must be an object with a key for each column, but it is ${found}.`);
 }

@@ -1,4 +1,4 @@
-import { DuctedError, isError, show } from '../../core/errors.js';
+import { DuctedError, isError, describeValue } from '../../base/errors.js';
 import { toJson } from '../json/stringify.js';
 import { excerpt } from '../reading.js';
 
@@ -46,7 +46,7 @@ export class CsvWriter {
   /** The record's line, after the header if it is the first. If it throws, nothing has changed. */
   write(record: unknown): string {
     if (typeof record !== 'object' || !record || Symbol.iterator in record) {
-      const problem = `A CSV row is made of an object's keys, but this record is ${show(record)}.`;
+      const problem = `A CSV row is made of an object's keys, but this record is ${describeValue(record)}.`;
       throw new DuctedError('BAD_RECORD', `${problem} Turn it into an object such as { value }.`);
     }
     const added = this.options.columns ? undefined : this.#newKeys(record);

@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { isError } from '../../core/errors.js';
+import { isError } from '../../base/errors.js';
 
 /** A stand-in for a value that JSON would refuse, or write as `{}`. Undefined for any other. */
 export function plainOf(value: unknown): unknown {

@@ -1,4 +1,4 @@
-import { DuctedError, isError, show } from '../../core/errors.js';
+import { DuctedError, isError, describeValue } from '../../base/errors.js';
 import { TAG } from './value.js';
 
 const TAGGED = new RegExp(`"${TAG}(-?\\d+)"`, 'g');
@@ -8,7 +8,10 @@ export function toJson(value: unknown): string {
   // A replacer costs more than the rest of the work.
   const json = isFlat(value) ? JSON.stringify(value) : JSON.stringify(value, replace)?.replace(TAGGED, '$1');
   if (json !== undefined) return json;
-  throw new DuctedError('BAD_RECORD', `Only data can be written to a file, but this is ${show(value)}.`);
+  throw new DuctedError(
+    'BAD_RECORD',
+    `Only data can be written to a file, but this is ${describeValue(value)}.`,
+  );
 }
 
 function isFlat(value: unknown): boolean {

@@ -11,7 +11,7 @@ import {
   type TableRow,
 } from '../database.js';
 import type { Address } from '../open-database.js';
-import { unlessAborted } from '../unless-aborted.js';
+import { raceAbort } from '../../base/abort.js';
 import { stateOf, type Lease } from './lease.js';
 import { Pool } from './pool.js';
 import { readPages } from './reading.js';
@@ -66,7 +66,7 @@ export class Postgres implements Database {
   }
 
   transaction<Result>(work: (inside: Statements) => Promise<Result>, signal: AbortSignal): Promise<Result> {
-    return this.#atomically(signal, (lease) => unlessAborted(work(statementsOn(lease)), signal));
+    return this.#atomically(signal, (lease) => raceAbort(work(statementsOn(lease)), signal));
   }
 
   blamesValues(error: unknown): boolean {

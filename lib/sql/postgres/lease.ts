@@ -2,8 +2,8 @@ import { connect } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import type { PoolClient } from 'pg';
-import { DuctedError } from '../../core/errors.js';
-import { unlessAborted } from '../unless-aborted.js';
+import { DuctedError } from '../../base/errors.js';
+import { raceAbort } from '../../base/abort.js';
 
 const CANCEL_TRIES = 4;
 const CANCEL_WAIT_MS = 250;
@@ -32,9 +32,9 @@ export class Lease {
     return this.#inTurn(async () => {
       this.#signal.throwIfAborted();
       this.#lost.signal.throwIfAborted();
-      const answer = unlessAborted(exchange(), this.#lost.signal);
+      const answer = raceAbort(exchange(), this.#lost.signal);
       try {
-        return await unlessAborted(answer, this.#signal);
+        return await raceAbort(answer, this.#signal);
       } catch (error) {
         if (this.#signal.aborted) await this.#cancel(answer);
         // A session that was sent a cancel request is dropped too, lest a late one hit its next user.
@@ -50,7 +50,7 @@ export class Lease {
       if (!this.#onReleased) return;
       if (tidy && !this.#lost.signal.aborted) {
         const timer = setTimeout(this.#lose, CANCEL_TRIES * CANCEL_WAIT_MS);
-        await unlessAborted(tidy(), this.#lost.signal).catch(this.#lose);
+        await raceAbort(tidy(), this.#lost.signal).catch(this.#lose);
         clearTimeout(timer);
       }
       this.client.release(this.#lost.signal.aborted);

@@ -1,9 +1,9 @@
 import { Socket } from 'node:net';
 import type Pg from 'pg';
-import { DuctedError } from '../../core/errors.js';
+import { DuctedError } from '../../base/errors.js';
 import type { Address } from '../open-database.js';
 import { requirePeer } from '../peer.js';
-import { unlessAborted } from '../unless-aborted.js';
+import { raceAbort } from '../../base/abort.js';
 import { Lease } from './lease.js';
 
 const CONNECT_SECONDS = 10;
@@ -41,7 +41,7 @@ export class Pool {
       if (mustDial) timer = setTimeout(giveUp, this.#connectSeconds * 1000);
     });
     try {
-      const lease = new Lease(await unlessAborted(Promise.race([connecting, tooLong]), signal), signal);
+      const lease = new Lease(await raceAbort(Promise.race([connecting, tooLong]), signal), signal);
       this.#leases.add(lease.released);
       void lease.released.then(() => this.#leases.delete(lease.released));
       return lease;

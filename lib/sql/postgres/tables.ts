@@ -1,4 +1,4 @@
-import { DuctedError } from '../../core/errors.js';
+import { DuctedError } from '../../base/errors.js';
 import {
   insertSql,
   noSuchColumn,

@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, realpathSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit from 'p-limit';
-import { DuctedError } from '../../core/errors.js';
+import { DuctedError } from '../../base/errors.js';
 import {
   isBadRecord,
   rolledBack,
@@ -20,7 +20,7 @@ import {
   type SqliteStatement,
   type SqliteValue,
 } from '../open-sqlite.js';
-import { unlessAborted } from '../unless-aborted.js';
+import { raceAbort } from '../../base/abort.js';
 import { toRows } from '../values.js';
 import { cursorOver, makeWay } from './reading.js';
 import { scan, type Scanned } from './scan.js';
@@ -126,7 +126,7 @@ export class Sqlite implements Database {
     return this.#inTurn(async () => {
       await this.#whenUnlocked(true, signal, () => this.#db.exec('BEGIN EXCLUSIVE'));
       try {
-        const result = await unlessAborted(work(inside), signal);
+        const result = await raceAbort(work(inside), signal);
         ifOpen(() => this.#db.exec('COMMIT'));
         return result;
       } finally {
@@ -188,7 +188,7 @@ export class Sqlite implements Database {
   async #whenUnlocked<Result>(writes: boolean, signal: AbortSignal, work: () => Result): Promise<Result> {
     // A query on this connection would see the writes, and might never come to its end.
     if (writes)
-      await unlessAborted(
+      await raceAbort(
         makeWay(({ owner }) => owner === this),
         signal,
       );
@@ -202,7 +202,7 @@ export class Sqlite implements Database {
         if (waitedMs > LOCK_WAIT_MS) throw new DuctedError('DATABASE_LOCKED', message, { cause });
       }
       if (writes)
-        await unlessAborted(
+        await raceAbort(
           makeWay(({ file }) => file === this.#file),
           signal,
         );

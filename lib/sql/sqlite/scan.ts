@@ -1,4 +1,4 @@
-import { DuctedError } from '../../core/errors.js';
+import { DuctedError } from '../../base/errors.js';
 import type { Params } from '../database.js';
 import type { SqliteValue } from '../open-sqlite.js';
 import { toSqlite } from './values.js';

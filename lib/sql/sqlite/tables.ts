@@ -1,4 +1,4 @@
-import { show } from '../../core/errors.js';
+import { describeValue } from '../../base/errors.js';
 import {
   badRecord,
   insertSql,
@@ -68,7 +68,7 @@ export class Tables {
     const spellings = new Map(columns.map((column) => [foldCase(column), column]));
     const twin = columns.find((column) => spellings.get(foldCase(column)) !== column);
     if (twin !== undefined) {
-      const both = `${show(twin)} and ${show(spellings.get(foldCase(twin)))}`;
+      const both = `${describeValue(twin)} and ${describeValue(spellings.get(foldCase(twin)))}`;
       throw badRecord(`The keys ${both} are one column to SQLite, which ignores case. Rename one.`);
     }
     this.#alter(layout, this.#changesFor(layout));

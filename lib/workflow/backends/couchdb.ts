@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { demand, DuctedError, show } from '../../core/errors.js';
+import { assertArgument } from '../../base/checks.js';
+import { DuctedError, describeValue } from '../../base/errors.js';
 import { fromJson, toJson, type Store } from '../ports.js';
 import { CouchDatabase } from './couchdb-database.js';
 import { CouchStates } from './couchdb-states.js';
@@ -19,11 +20,11 @@ export function couchdb(options: { url: string; db: string }): CouchStore {
   // Not shown, since it may be a URL with its password.
   if (typeof options === 'string')
     throw new DuctedError('BAD_ARGUMENT', 'couchdb() takes { url, db }, but it was given a string.');
-  demand(options && typeof options === 'object', 'couchdb(): options', '{ url, db }', options);
+  assertArgument(options && typeof options === 'object', 'couchdb(): options', '{ url, db }', options);
   const { url, db, ...others } = options;
   const [unknown] = Object.keys(others);
-  demand(unknown === undefined, 'couchdb(): an option', 'url or db', unknown);
-  demand(
+  assertArgument(unknown === undefined, 'couchdb(): an option', 'url or db', unknown);
+  assertArgument(
     typeof db === 'string' && /^[a-z][a-z0-9_$()+/-]{0,237}$/.test(db),
     'couchdb(): db',
     'a lower-case letter, and then up to 237 of those, digits and _ $ ( ) + - /',
@@ -54,7 +55,12 @@ async function save(database: CouchDatabase, doc: Fields): Promise<Fields> {
   const id = rest.id as string | number | undefined;
   const _id = `${given ?? id ?? randomUUID()}`;
   // A workflow would look for it under `id`.
-  demand(_rev || `${id ?? _id}` === _id, 'The _id of a new document', `the same as its id, ${show(id)}`, _id);
+  assertArgument(
+    _rev || `${id ?? _id}` === _id,
+    'The _id of a new document',
+    `the same as its id, ${describeValue(id)}`,
+    _id,
+  );
   const fields = Object.entries(toJson(rest, 'doc') as Fields);
   const isReserved = ([key]: [string, unknown]): boolean => key.startsWith('_') || key === RESERVED;
   const [revision] = await database.save([
@@ -69,7 +75,7 @@ async function save(database: CouchDatabase, doc: Fields): Promise<Fields> {
   if (revision) return { ...doc, _id, _rev: revision };
   throw new DuctedError(
     'CONFLICT',
-    `${database.server.name} has another revision of ${show(_id)}. Load it, and save it with that _rev.`,
+    `${database.server.name} has another revision of ${describeValue(_id)}. Load it, and save it with that _rev.`,
   );
 }
 

@@ -1,5 +1,5 @@
 import type Pg from 'pg';
-import { DuctedError } from '../../core/errors.js';
+import { DuctedError } from '../../base/errors.js';
 import { FORMAT, newerFormat } from '../ports.js';
 
 /** "duct" in ASCII: the advisory lock under which processes take turns to migrate. */

@@ -1,4 +1,5 @@
-import { demand, DuctedError, toError } from '../../core/errors.js';
+import { assertArgument } from '../../base/checks.js';
+import { DuctedError, toError } from '../../base/errors.js';
 
 /** How long a server may take to accept a connection. */
 export const CONNECT_MS = 10_000;
@@ -20,7 +21,7 @@ export class Server {
   /** `products` has the server's name for each scheme. `failed` is the code for errors of a server that did answer. */
   constructor(owner: string, url: unknown, products: Record<string, string>, failed: string) {
     // A URL object or a client's options would be safe to show, but a string never is.
-    demand(typeof url === 'string', `${owner}: the URL`, 'a string', url);
+    assertArgument(typeof url === 'string', `${owner}: the URL`, 'a string', url);
     const parsed = parse(url);
     const product = parsed && new Map(Object.entries(products)).get(parsed.protocol.slice(0, -1));
     if (!product) {

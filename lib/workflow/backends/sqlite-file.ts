@@ -1,7 +1,7 @@
 import { mkdirSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { DuctedError, toError } from '../../core/errors.js';
+import { DuctedError, toError } from '../../base/errors.js';
 import { openSqlite, sqliteCode, type SqliteDatabase, type SqliteStatement } from '../../sql/open-sqlite.js';
 import { FORMAT, newerFormat } from '../ports.js';
 

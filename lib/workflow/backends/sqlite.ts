@@ -1,12 +1,12 @@
 import { resolve } from 'node:path';
-import { demand } from '../../core/errors.js';
+import { assertArgument } from '../../base/checks.js';
 import type { Entry, Job, Listing, Loaded, OpenStore, StateRecord, Store, Write } from '../ports.js';
 import { byUrgency } from '../ports.js';
 import { SqliteFile } from './sqlite-file.js';
 
 /** Keeps documents, states and the queue in one file, for any number of processes on one machine. */
 export function sqlite(path: string): Store {
-  demand(typeof path === 'string' && path, 'sqlite(): the path', 'a string that is not empty', path);
+  assertArgument(typeof path === 'string' && path, 'sqlite(): the path', 'a string that is not empty', path);
   const absolute = path === ':memory:' ? path : resolve(path);
   return { pollMs: 60, open: async (workflow) => new SqliteStore(await SqliteFile.open(absolute), workflow) };
 }

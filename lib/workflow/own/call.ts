@@ -1,4 +1,4 @@
-import { isThenable, toError } from '../../core/errors.js';
+import { isThenable, toError } from '../../base/errors.js';
 import type { SimpleStore } from '../ports.js';
 import type { Id } from '../standing.js';
 

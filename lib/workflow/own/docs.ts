@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { demand, toError } from '../../core/errors.js';
+import { assertArgument } from '../../base/checks.js';
+import { toError } from '../../base/errors.js';
 import { decode, encode } from '../encoding.js';
 import type { SimpleStore } from '../ports.js';
 import type { Id } from '../standing.js';
@@ -70,7 +71,7 @@ export function textOf({ _rev, ...doc }: Fields): string {
 
 export function fieldsOf(text: string): Fields {
   const doc = decode(text);
-  demand(
+  assertArgument(
     doc && typeof doc === 'object' && !Array.isArray(doc),
     'A document for a doc store',
     'an object',

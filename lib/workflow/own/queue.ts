@@ -1,5 +1,5 @@
-import { isThenable } from '../../core/errors.js';
-import { MAX_MS } from '../../steps/helper.js';
+import { isThenable } from '../../base/errors.js';
+import { MAX_MS } from '../../base/checks.js';
 import type { Job, OpenQueue, Queue, QueueSettings, SimpleQueue } from '../ports.js';
 import { callOwn } from './call.js';
 

@@ -1,4 +1,4 @@
-import { DuctedError, show, toError } from '../../core/errors.js';
+import { DuctedError, describeValue, toError } from '../../base/errors.js';
 import {
   FORMAT,
   newerFormat,
@@ -56,7 +56,7 @@ export class OwnStates implements OpenStore {
   checkRoom(doc: unknown): void {
     const property = this.#property;
     if (!property || (Object(doc) as Fields)[property] === undefined) return;
-    const problem = `The document has a property ${show(property)} of its own, where its state would be kept`;
+    const problem = `The document has a property ${describeValue(property)} of its own, where its state would be kept`;
     throw new DuctedError('BAD_ARGUMENT', `${problem}. Name another with embedStateInDocProp.`);
   }
 
@@ -139,7 +139,7 @@ export class OwnStates implements OpenStore {
   #keptIn(held: Fields | undefined): Kept | undefined {
     const kept = this.#property ? held?.[this.#property] : held;
     if (!isKept(kept)) return;
-    if (kept.ducted > FORMAT) throw newerFormat(`The state of ${show(idIn(held))}`, kept.ducted);
+    if (kept.ducted > FORMAT) throw newerFormat(`The state of ${describeValue(idIn(held))}`, kept.ducted);
     return kept.workflow === this.#workflow ? kept : undefined;
   }
 

@@ -1,4 +1,4 @@
-import { checkCount, checkFunction, checkRange, MAX_MS } from './helper.js';
+import { checkCount, checkFunction, checkRange, MAX_MS } from './checks.js';
 
 export interface RetryOptions {
   /** How many tries in all, the first included. Default: 3. */

@@ -29,39 +29,23 @@ export function isError(value: unknown): value is Error {
 /** An error as it is; anything else wrapped in one. */
 export function toError(reason: unknown): Error {
   if (isError(reason)) return reason;
-  return new Error(typeof reason === 'string' ? reason : `Failed with ${show(reason)}`, { cause: reason });
+  return new Error(typeof reason === 'string' ? reason : `Failed with ${describeValue(reason)}`, {
+    cause: reason,
+  });
 }
 
 /** Whether `error` only reports the abort that `reason` asked for, as `fetch` and Node's own APIs do. */
-export function echoes(error: Error, reason: Error | undefined): boolean {
+export function isCausedBy(error: Error, reason: Error | undefined): boolean {
   return !!reason && (error === reason || error.cause === reason);
 }
 
 /** A value as a message shows it. Never throws, whatever the value. */
-export function show(value: unknown): string {
+export function describeValue(value: unknown): string {
   if (typeof value === 'string') return JSON.stringify(value);
   if (typeof value === 'function') return 'a function';
   if (Array.isArray(value)) return 'an array';
   if (isThenable(value)) return 'a promise';
   return Object(value) === value ? 'an object' : String(value);
-}
-
-/** Throws unless `ok`, saying what was expected and what came. */
-export function demand(ok: unknown, what: string, expected: string, value: unknown): asserts ok {
-  if (!ok) throw new DuctedError('BAD_ARGUMENT', `${what} must be ${expected}, but it is ${show(value)}.`);
-}
-
-/** A misspelt option, or a number in place of the options, would otherwise be ignored without a word. */
-export function checkOptions<Options extends object>(
-  call: string,
-  options: Options,
-  known: readonly string[],
-): Options {
-  demand(options && typeof options === 'object', `${call}: options`, 'an object', options);
-  for (const name of Object.keys(options)) {
-    demand(known.includes(name), `${call}: an option`, `one of ${known.join(', ')}`, name);
-  }
-  return options;
 }
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {

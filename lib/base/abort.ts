@@ -1,0 +1,27 @@
+const listeners = new WeakMap<AbortSignal, Set<(reason: unknown) => void>>();
+
+/**
+ * Calls `onAbort` when `signal` fires, until the returned function is called. All callers for a signal
+ * share one listener, since Node takes an eleventh for a leak.
+ */
+export function addAbortListener(signal: AbortSignal, onAbort: (reason: unknown) => void): () => void {
+  const all = listeners.get(signal) ?? new Set();
+  listeners.set(signal, all.add(onAbort));
+  signal.addEventListener('abort', callListeners);
+  return () => {
+    all.delete(onAbort);
+    if (!all.size) signal.removeEventListener('abort', callListeners);
+  };
+}
+
+function callListeners(this: AbortSignal): void {
+  for (const onAbort of listeners.get(this)!) onAbort(this.reason);
+}
+
+/** `work`, unless the signal fires first. The work itself goes on. */
+export function raceAbort<Result>(work: Promise<Result>, signal: AbortSignal): Promise<Result> {
+  return new Promise((resolve, reject) => {
+    if (signal.aborted) reject(signal.reason);
+    void work.then(resolve, reject).finally(addAbortListener(signal, reject));
+  });
+}
