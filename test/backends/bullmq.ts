@@ -47,7 +47,7 @@ for (const [name, start] of [
       const queue = await open(t);
       const dueAt = Date.now() + 700;
       await queue.add([job('far', { dueAt: dueAt + 2 ** 32 }), job('soon', { dueAt })]);
-      t.same(await queue.take(1), [job('soon', { dueAt })]);
+      t.strictSame(await queue.take(1), [job('soon', { dueAt })]);
       t.ok(Date.now() >= dueAt);
     });
 
@@ -56,7 +56,7 @@ for (const [name, start] of [
       await theirs.add([job('other workflow', { lane: 'é' })]);
       await mine.add([job('other lane', { lane: 'è' })]);
       await mine.add([job('mine', { lane: 'é' })]);
-      t.same(await mine.take(1, ['é']), [job('mine', { lane: 'é' })]);
+      t.strictSame(await mine.take(1, ['é']), [job('mine', { lane: 'é' })]);
     });
 
     await t.test('a consumer that is stopped does not wait, and leaves the rest to others', async (t) => {
@@ -67,7 +67,7 @@ for (const [name, start] of [
       await started;
       await stop();
       held.open();
-      t.same(
+      t.strictSame(
         (await second.take(3)).map(({ id }) => id),
         ['d1', 'd2', 'd3'],
       );
@@ -80,7 +80,7 @@ for (const [name, start] of [
         const worker = spawnNode([new URL('fixtures/dying.js', import.meta.url), server.url]);
         t.equal((await worker.ended).signal, 'SIGKILL');
       }
-      t.same(await queue.take(1), [job('a')]);
+      t.strictSame(await queue.take(1), [job('a')]);
     });
 
     if (name !== 'redis') return;

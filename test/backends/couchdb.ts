@@ -2,6 +2,7 @@ import t from 'tap';
 import { workflow } from 'ducted/workflow';
 import { couchdb } from 'ducted/workflow/couchdb';
 import { fleet } from '../support/fleet.js';
+import { exactly } from '../support/patterns.js';
 import { startCouch } from '../support/servers.js';
 import { gate } from '../support/waiting.js';
 import { listen } from './fixtures/ports.js';
@@ -23,8 +24,8 @@ await t.test('creates its database on first use, also in a race', async (t) => {
 await t.test('keeps a document as a plain CouchDB document, under its revision', async (t) => {
   const docs = couchdb({ url, db: 'plain' });
   const saved = await docs.save({ id: 7, name: 'Ada' });
-  t.same(await get('plain/7'), { _id: '7', _rev: saved._rev, id: 7, name: 'Ada' });
-  t.same(await docs.load(7), saved);
+  t.strictSame(await get('plain/7'), { _id: '7', _rev: saved._rev, id: 7, name: 'Ada' });
+  t.strictSame(await docs.load(7), saved);
   t.equal(await docs.load('absent'), undefined);
   await docs.save({ ...saved, name: 'Grace' });
   await t.rejects(docs.save({ ...saved, name: 'stale' }), { code: 'CONFLICT' });
@@ -60,7 +61,7 @@ await t.test(
     flow.on(initialState, async () => {}, { next: 'done' });
     const text = 'é"'.repeat(200_000);
     t.ok((await flow.result(await flow.push({ id, text }))).text === text);
-    t.match(await flow.list(), [{ id }]);
+    t.match(await flow.list(), exactly({ id }));
     t.ok(JSON.stringify(await rowsOf('large')).length < 20_000);
   },
 );
@@ -69,7 +70,7 @@ await t.test('finds what is due behind a backlog in another lane, and prunes mor
   const store = await couchdb({ url, db: 'backlog' }).open('orders');
   const parked = idsOf(210).map((id) => pushed(id, { lane: 'other' }));
   await store.write([...parked, pushed('late', { dueAt: 5 }), pushed('held', { dueAt: 9, leased: true })]);
-  t.match(await store.due(['initial'], 10, 5), [{ id: 'held' }, { id: 'late' }]);
+  t.match(await store.due(['initial'], 10, 5), exactly({ id: 'held' }, { id: 'late' }));
 
   const ended = { version: 2, status: 'finished', lane: null };
   await store.write(parked.map(({ record }) => ({ record: { ...record, ...ended }, expected: 1 })));
@@ -85,7 +86,7 @@ await t.test('refuses a newer format, also once it is open, and leaves it untouc
   const before = await rowsOf('newer');
   for (const call of [() => couch.open('orders'), () => store.write([pushed('b')]), () => store.prune(10)])
     await t.rejects(call, { code: 'NEWER_FORMAT' });
-  t.same(await rowsOf('newer'), before);
+  t.strictSame(await rowsOf('newer'), before);
 });
 
 await t.test('sends the login, and explains a refusal', async (t) => {

@@ -21,7 +21,7 @@ await withServers(t, 'a fleet outlasts', async (t, { open }) => {
       t.equal((await pusher.ended).signal, 'SIGKILL');
       ids.push(...docs.map(({ id }) => id));
     }
-    t.same(await flock.client.counts(), { initial: COUNT });
+    t.strictSame(await flock.client.counts(), { initial: COUNT });
     flock.start();
     await flock.check(ids);
   });

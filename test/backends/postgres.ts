@@ -36,7 +36,7 @@ await t.test('the PostgreSQL store', skipWithout('postgres'), async (t) => {
     const { record, entry } = pushed('d0');
     const repeatsEntry = { record: { ...record, version: 2 }, expected: 1, entry };
     await t.rejects(store.write([pushed('a'), repeatsEntry]), { code: 'STORE_FAILED' });
-    t.same(await store.counts(), [['initial', 100]]);
+    t.strictSame(await store.counts(), [['initial', 100]]);
   });
 
   await t.test('refuses a newer format, also once it is open, and leaves it untouched', async (t) => {
@@ -51,7 +51,7 @@ await t.test('the PostgreSQL store', skipWithout('postgres'), async (t) => {
     await t.rejects(postgres(url).open('orders'), refusal);
     await t.rejects(store.write([pushed('b')]), refusal);
     await t.rejects(store.prune(Date.now()), refusal);
-    t.same(await contents(), before);
+    t.strictSame(await contents(), before);
   });
 
   await t.test('refuses a database that it cannot use', async (t) => {
@@ -69,9 +69,9 @@ await t.test('the PostgreSQL store', skipWithout('postgres'), async (t) => {
     const url = await server.freshDatabase();
     await sql(url, 'CREATE SCHEMA ducted CREATE VIEW history AS SELECT 1');
     await t.rejects(postgres(url).open('orders'), { code: 'STORE_FAILED', message: /already exists/ });
-    t.same(await sql(url, "SELECT tablename FROM pg_tables WHERE schemaname = 'ducted'"), []);
+    t.strictSame(await sql(url, "SELECT tablename FROM pg_tables WHERE schemaname = 'ducted'"), []);
     await sql(url, 'DROP VIEW ducted.history');
-    t.same(await (await open(t, url)).write([pushed('a')]), [true]);
+    t.strictSame(await (await open(t, url)).write([pushed('a')]), [true]);
   });
 
   await t.test('works for a user who may only read and write its tables', async (t) => {
@@ -83,7 +83,7 @@ await t.test('the PostgreSQL store', skipWithout('postgres'), async (t) => {
        GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA ducted TO worker`,
     );
     const store = await open(t, Object.assign(new URL(url), { username: 'worker', password: 'plain' }).href);
-    t.same(await store.write([pushed('a', { status: 'finished', lane: null })]), [true]);
+    t.strictSame(await store.write([pushed('a', { status: 'finished', lane: null })]), [true]);
     t.equal(await store.prune(Date.now()), 1);
   });
 
@@ -95,7 +95,7 @@ await t.test('the PostgreSQL store', skipWithout('postgres'), async (t) => {
       ...idsOf(2300).map((id) => pushed(id, { status: 'finished', lane: null })),
     ]);
     t.equal(await store.prune(Date.now()), 2300);
-    t.same(await sql(url, 'SELECT count(*)::integer FROM ducted.history'), [{ count: 1 }]);
+    t.strictSame(await sql(url, 'SELECT count(*)::integer FROM ducted.history'), [{ count: 1 }]);
   });
 
   await t.test(
@@ -111,7 +111,7 @@ await t.test('the PostgreSQL store', skipWithout('postgres'), async (t) => {
       states.forEach((state, place) => flow.on(state, async () => {}, { next: states[place + 1] }));
       const text = '"é\\'.repeat(1_500_000);
       t.ok((await flow.result(await flow.push({ id, text }))).text === text);
-      t.same(warnings, []);
+      t.strictSame(warnings, []);
     },
   );
 });

@@ -45,7 +45,7 @@ await t.test('a backlog is not queued again, however old it is', async (t) => {
   held.open();
   await Promise.all(ids.map((id) => flow.result(id)));
   // The first is left out: on a busy machine its lease may lapse.
-  t.same(
+  t.strictSame(
     added.filter((id) => id !== 'd0'),
     ids.slice(1),
   );
@@ -53,7 +53,7 @@ await t.test('a backlog is not queued again, however old it is', async (t) => {
 
 await t.test('a lost job is queued again when the queue runs dry', async (t) => {
   const { flow } = open(t, async () => {});
-  t.same(await flow.result(await flow.push({ id: 'lost' })), { id: 'lost' });
+  t.strictSame(await flow.result(await flow.push({ id: 'lost' })), { id: 'lost' });
 });
 
 await t.test('a lost job is queued again while later ones keep the worker busy', async (t) => {

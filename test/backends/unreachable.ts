@@ -151,7 +151,7 @@ await t.test('with real servers', skipWithout('postgres', 'redis'), async (t) =>
       await redis.halt();
       await t.rejects(flow.push({ id: 'a' }), { code: 'NOT_QUEUED', message: /Cannot connect to Redis/ });
       await redis.start();
-      t.same(await flow.result('a'), { id: 'a' });
+      t.strictSame(await flow.result('a'), { id: 'a' });
     },
   );
 
@@ -163,7 +163,7 @@ await t.test('with real servers', skipWithout('postgres', 'redis'), async (t) =>
     await flow.result(await flow.push({}));
     freeze();
     await t.rejects(flow.push({ id: 'a' }), { code: 'NOT_QUEUED', message: /no answer in 10 s/ });
-    t.same(await flow.result('a'), { id: 'a' });
+    t.strictSame(await flow.result('a'), { id: 'a' });
   });
 
   async function exitsAfter(t, backEnd, fault) {
@@ -173,7 +173,7 @@ await t.test('with real servers', skipWithout('postgres', 'redis'), async (t) =>
     await child.printed(/ready/);
     await fault();
     child.stdin.end();
-    t.has(await child.ended, { code: 0, stdout: 'ready\nclosed\n' });
+    t.hasStrict(await child.ended, { code: 0, stdout: 'ready\nclosed\n' });
   }
 
   await t.test('close lets the process exit, though the servers have gone silent', async (t) => {

@@ -5,6 +5,7 @@ import { buildSync } from 'esbuild';
 import t from 'tap';
 import { launch, openPage, serve } from '../support/browser.js';
 import { readPage } from '../support/markdown.js';
+import { exactly } from '../support/patterns.js';
 import { skipWithout } from '../support/system.js';
 import { exercise } from './fixtures/exercise.js';
 
@@ -107,7 +108,7 @@ t.test('the browser bundles', skipWithout('chromium'), async (t) => {
       await page.reload();
       t.equal(lines.length, count, `"${setting}"`);
     }
-    t.match(lines, [/^ducted:run .*step:start hello > greet/, /step:end hello > greet done/]);
+    t.match(lines, exactly(/^ducted:run .*step:start hello > greet/, /step:end hello > greet done/));
     t.notMatch(lines.join(), 'secret', 'the data is not logged');
   });
 });

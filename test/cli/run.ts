@@ -1,6 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
+import { exactly } from '../support/patterns.js';
 import { CONTROL, installCommand, jsonLines } from './fixtures/project.js';
 
 const project = await installCommand();
@@ -33,8 +34,8 @@ t.test("a pipe's final data is the output, and progress goes to standard error",
     a: [1],
     b: [1],
   });
-  t.has(await ducted('run lib/odd --log-level warn'), { stderr: 'warning: careful\\u001b[2J\n' });
-  t.has(await ducted('run lib/odd --log-level silent'), { stderr: '' });
+  t.hasStrict(await ducted('run lib/odd --log-level warn'), { stderr: 'warning: careful\\u001b[2J\n' });
+  t.hasStrict(await ducted('run lib/odd --log-level silent'), { stderr: '' });
 });
 
 t.test('the config is the file, then --set', async (t) => {
@@ -65,7 +66,7 @@ t.test('the config is the file, then --set', async (t) => {
     id: '123456789012345678',
     ['__proto__']: { x: 1 },
   });
-  t.has(await ducted('run job'), { code: 0, stdout: '1 2\n' });
+  t.hasStrict(await ducted('run job'), { code: 0, stdout: '1 2\n' });
   t.match(await ducted('run made --set dry=no'), { code: 2, stderr: /must be true or false/ });
   t.match(await ducted('run made --set port='), { code: 2, stderr: /must be a number/ });
   t.match(await ducted('run made --set port.x=1'), { code: 2, stderr: /plain object/ });
@@ -87,20 +88,26 @@ t.test('--input reads the same records from any format, named or piped', async (
   };
   const { ducted, json, start } = project({ ...files, 'scripts/echo.js': echo });
   for (const [name, content] of Object.entries(files)) {
-    t.same(jsonLines((await ducted(`run echo --json --input ${name}`)).stdout), records, name);
-    t.same(jsonLines((await ducted('run echo --json --input -', content)).stdout), records, `${name}, piped`);
+    t.strictSame(jsonLines((await ducted(`run echo --json --input ${name}`)).stdout), records, name);
+    t.strictSame(
+      jsonLines((await ducted('run echo --json --input -', content)).stdout),
+      records,
+      `${name}, piped`,
+    );
   }
-  t.same(
+  t.strictSame(
     await json('run echo --input -', JSON.stringify(records[0], null, 2)),
     records[0],
     'one indented object',
   );
-  t.has(await ducted('run echo --json --input - --format jsonl', '[1]\n[2]\n'), { stdout: '[1]\n[2]\n' });
-  t.has(await ducted('run echo --input -', ''), { code: 0, stdout: '' });
+  t.hasStrict(await ducted('run echo --json --input - --format jsonl', '[1]\n[2]\n'), {
+    stdout: '[1]\n[2]\n',
+  });
+  t.hasStrict(await ducted('run echo --input -', ''), { code: 0, stdout: '' });
 
   const cyrillic = Buffer.from([0x61, 0x0a, 0xc4, 0xe0, 0x0a]);
   t.match(await ducted('run echo --input -', cyrillic), { stderr: /read as Windows-1252/ });
-  t.same(await json('run echo --input - --encoding windows-1251', cyrillic), { a: 'Да' });
+  t.strictSame(await json('run echo --input - --encoding windows-1251', cyrillic), { a: 'Да' });
 
   const slow = start('run echo --json --input -');
   slow.stdin.write('{"n":1}\n');
@@ -129,17 +136,20 @@ t.test('--input and --test on a job', async (t) => {
     'scripts/unnamed.js': script("export default etl().use(readCsv('own.csv'));"),
   });
   const read = (name) => jsonLines(readFileSync(join(cwd, name), 'utf8'));
-  t.match(await json('run fixture --input own.csv --test'), { stages: [{ out: 1 }] });
+  t.match(await json('run fixture --input own.csv --test'), { stages: exactly({ out: 1 }) });
   await json('run keep --input in.csv --test');
   t.notOk(existsSync(join(cwd, 'out.jsonl')));
-  t.match(await json('run keep --input in.csv'), { rejected: 1, stages: [{ name: 'input', out: 2 }] });
-  t.same(read('out.jsonl'), [
+  t.match(await json('run keep --input in.csv'), {
+    rejected: 1,
+    stages: exactly({ name: 'input', out: 2 }, { out: 2 }, { out: 2 }, { name: 'sink', in: 2 }),
+  });
+  t.strictSame(read('out.jsonl'), [
     { a: '1', b: '2' },
     { a: '5', b: '6' },
   ]);
-  t.match(read('rejects.jsonl'), [{ record: '3', file: 'in.csv', line: 3 }]);
+  t.match(read('rejects.jsonl'), exactly({ record: '3', file: 'in.csv', line: 3 }));
 
-  t.has(await ducted('run source --input -', '{"a":1}'), { code: 0, stdout: '{"a":1}\n' });
+  t.hasStrict(await ducted('run source --input -', '{"a":1}'), { code: 0, stdout: '{"a":1}\n' });
   t.match(await ducted('run source --input in.csv'), { code: 1, stderr: /ducted: in.csv, line 3/ });
   t.match(await ducted('run unnamed --input own.csv'), { stderr: /readCsv runs once for each record/ });
 });
@@ -160,7 +170,7 @@ t.test('with no script, all run in order, up to the first failure', async (t) =>
     stderr: /Skipped: scripts\/flow.js/,
   });
   write('scripts/4.js', script("export default etl().use(() => { throw new Error('no'); });"));
-  t.has(await ducted('run'), { code: 1, stdout: 'two\nthree\n' });
+  t.hasStrict(await ducted('run'), { code: 1, stdout: 'two\nthree\n' });
   write('scripts/z.js', 'export default\n\n(;');
   t.match(await ducted('run'), {
     code: 1,
@@ -181,7 +191,7 @@ t.test('a failure gives the exit code 1 and its place', async (t) => {
   });
   const { code, stdout, stderr } = await ducted('run bad --json');
   t.equal(code, 1);
-  t.same(JSON.parse(stdout), { error: { name: 'Error', code: 'MINE', message: 'no\x1b[2J' } });
+  t.strictSame(JSON.parse(stdout), { error: { name: 'Error', code: 'MINE', message: 'no\x1b[2J' } });
   t.match(stderr, /ducted: no\\u001b\[2J\n {2}caused by: deep\n {2}at .*bad.js:5:\d+\n$/);
   t.match(await ducted('run forgot'), { code: 1, stdout: 'cleaned', stderr: /lazy will never end/ });
   t.match(await ducted('run hang'), { code: 1, stderr: /will never happen/ });
@@ -207,7 +217,7 @@ t.test('the first Ctrl-C lets clean-up run, and a later one does not wait', asyn
 
   const hasty = await interrupted();
   const pressing = setInterval(() => hasty.kill('SIGINT'), 100);
-  t.has(await hasty.ended.finally(() => clearInterval(pressing)), {
+  t.hasStrict(await hasty.ended.finally(() => clearInterval(pressing)), {
     signal: 'SIGINT',
     stdout: 'begun\ncleaning\n',
   });
@@ -239,8 +249,8 @@ t.test('with triggers it stays up, and a stop waits for the run under way', asyn
   await child.printed(/Stopping/);
   child.stdin.write('go');
   t.equal((await reply).status, 200);
-  t.has(await child.ended, { code: 0 });
+  t.hasStrict(await child.ended, { code: 0 });
 
-  t.has(await ducted('run api --test --set word=once'), { code: 0, stdout: 'got once\n' });
+  t.hasStrict(await ducted('run api --test --set word=once'), { code: 0, stdout: 'got once\n' });
   t.match(await ducted('run wrong'), { code: 2, stderr: /returns what it starts.*returns undefined/ });
 });

@@ -16,14 +16,14 @@ t.test('every command has help, and the manual has all that help names', async (
     const help = await ducted([name, '--help']);
     t.match(help, { code: 0, stdout: new RegExp(`^Usage: ducted ${name} `), stderr: /^$/ }, name);
     const words = [`ducted ${name}`, ...(help.stdout.match(/--[a-z-]+/g) ?? [])];
-    t.same(
+    t.strictSame(
       words.filter((word) => !manual.includes(word)),
       [],
     );
   }
-  t.same(await ducted('help run'), await ducted('run -h'));
-  t.has(await ducted(''), { code: 2, stdout: '', stderr: overview.stdout });
-  t.has(await ducted('--version'), { code: 0, stdout: `${manifest.version}\n` });
+  t.strictSame(await ducted('help run'), await ducted('run -h'));
+  t.hasStrict(await ducted(''), { code: 2, stdout: '', stderr: overview.stdout });
+  t.hasStrict(await ducted('--version'), { code: 0, stdout: `${manifest.version}\n` });
 });
 
 t.test('wrong use gives the exit code 2, and says what to do', async (t) => {
@@ -66,15 +66,15 @@ t.test('wrong use gives the exit code 2, and says what to do', async (t) => {
     t.match({ code, stderr }, { code: 2, stderr: message }, JSON.stringify(words));
     t.notMatch(stderr, CONTROL);
   }
-  t.same(readdirSync(cwd), ['package.json', 'scripts'], 'nothing was made');
+  t.strictSame(readdirSync(cwd), ['package.json', 'scripts'], 'nothing was made');
 });
 
 t.test('create makes a project that runs as it stands, wherever it is moved', async (t) => {
   const { ducted, cwd } = project();
-  t.has(await ducted(['create', 'new/My Jobs']), { code: 0 });
+  t.hasStrict(await ducted(['create', 'new/My Jobs']), { code: 0 });
   const folder = join(emptyFolder(), 'moved');
   renameSync(join(cwd, 'new/My Jobs'), folder);
-  t.has(JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8')), {
+  t.hasStrict(JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8')), {
     name: 'my-jobs',
     dependencies: { ducted: `file:vendor/ducted-${manifest.version}.tgz` },
   });
@@ -84,7 +84,7 @@ t.test('create makes a project that runs as it stands, wherever it is moved', as
   rmSync(join(folder, 'node_modules'), { recursive: true });
   await npm(['ci'], folder);
   const summary = JSON.parse(await npm(['exec', '--no', '--call', 'ducted run example --json'], folder));
-  t.same(
+  t.strictSame(
     summary.stages.map(({ out }) => out),
     [2, 1, 1, 1],
     'and so does a fresh clone of it',
@@ -95,7 +95,7 @@ t.test('create overwrites nothing', async (t) => {
   const { ducted, cwd } = project({ 'old/scripts/example.js': 'mine' });
   t.match(await ducted('create old'), { code: 2, stderr: /already has scripts\/example.js/ });
   t.match(await ducted('create package.json'), { code: 2, stderr: /is a file/ });
-  t.same(readdirSync(join(cwd, 'old')), ['scripts']);
+  t.strictSame(readdirSync(join(cwd, 'old')), ['scripts']);
   t.equal(readFileSync(join(cwd, 'old/scripts/example.js'), 'utf8'), 'mine');
 });
 
@@ -111,7 +111,7 @@ t.test('new makes scripts that run as they stand', async (t) => {
   t.match(await ducted('new people --kind pipe'), { code: 2, stderr: /people.mjs exists/ });
 
   await ducted('new greet --kind pipe');
-  t.same(await json('run greet --set greeting=Welcome'), { message: 'Welcome, world' });
+  t.strictSame(await json('run greet --set greeting=Welcome'), { message: 'Welcome, world' });
 
   await ducted('new orders --kind workflow');
   t.match(await ducted('graph orders'), { code: 0, stdout: /checked[^]*sent/ });
@@ -121,7 +121,7 @@ t.test('new makes scripts that run as they stand', async (t) => {
 
   const worker = start('work orders');
   await ducted('push orders {"id":"A-1"}');
-  t.has(await json('result orders A-1'), { checked: true });
+  t.hasStrict(await json('result orders A-1'), { checked: true });
   worker.kill('SIGTERM');
-  t.has(await worker.ended, { code: 0 });
+  t.hasStrict(await worker.ended, { code: 0 });
 });

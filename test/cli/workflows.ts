@@ -1,4 +1,5 @@
 import t from 'tap';
+import { exactly } from '../support/patterns.js';
 import { CONTROL, installCommand, jsonLines } from './fixtures/project.js';
 
 const project = await installCommand({ link: ['better-sqlite3'] });
@@ -26,26 +27,30 @@ const timeless = (text) => text.replace(/\d{4}-\S+Z/g, 'T'.repeat(20)).replace(/
 
 t.test('a document fails, is taken back, and is played to its end', async (t) => {
   const { ducted, json, start } = orders();
-  t.has(await ducted('status orders'), { code: 0, stdout: 'No documents.\n' });
-  t.has(await ducted('push orders {"id":"A"} --meta {"by":"me"}'), { code: 0, stdout: 'A\n', stderr: '' });
+  t.hasStrict(await ducted('status orders'), { code: 0, stdout: 'No documents.\n' });
+  t.hasStrict(await ducted('push orders {"id":"A"} --meta {"by":"me"}'), {
+    code: 0,
+    stdout: 'A\n',
+    stderr: '',
+  });
   t.strictSame(await json('push orders [{"id":7,"bug":"broken"}]'), [7]);
-  t.same(await json('status orders'), { initial: 2 }, 'only work runs handlers');
+  t.strictSame(await json('status orders'), { initial: 2 }, 'only work runs handlers');
 
   const worker = start('work orders --json');
-  t.same(await json('result orders A'), { id: 'A', paid: true });
+  t.strictSame(await json('result orders A'), { id: 'A', paid: true });
   t.match(await ducted('result orders 7'), { code: 1, stderr: /ducted: broken/ });
   const { code, stdout } = await stop(worker);
   t.equal(code, 0);
   t.match(
     jsonLines(stdout).filter(({ id }) => id === 7),
-    [
+    exactly(
       { event: 'transition', from: 'initial', to: 'paid' },
       { event: 'error', error: { code: 'BUG', message: 'broken' } },
       { event: 'end', state: 'error', status: 'failed' },
-    ],
+    ),
   );
 
-  t.has(await ducted('status orders'), {
+  t.hasStrict(await ducted('status orders'), {
     stdout: 'STATE    DOCUMENTS\nerror            1\nshipped          1\n',
   });
   t.equal(
@@ -55,9 +60,9 @@ t.test('a document fails, is taken back, and is played to its end', async (t) =>
   t.match(await ducted('status orders 7'), {
     stdout: /^last error +broken \(in paid, .*\ndocument +{ id: 7, /m,
   });
-  t.has(await json('status orders A'), { state: 'shipped', status: 'finished', meta: { by: 'me' } });
+  t.hasStrict(await json('status orders A'), { state: 'shipped', status: 'finished', meta: { by: 'me' } });
 
-  t.has(await ducted('back orders 7 initial'), {
+  t.hasStrict(await ducted('back orders 7 initial'), {
     stdout: '7 is paused, in the state initial.\n',
     stderr: 'refunded\n',
   });
@@ -66,26 +71,26 @@ t.test('a document fails, is taken back, and is played to its end', async (t) =>
   await mended.printed(/7 paid -> shipped[^]*7 finished in the state shipped/);
   await stop(mended);
   const { transitions, errors } = await json('history orders 7');
-  t.same(
+  t.strictSame(
     transitions.map(({ to }) => to),
     ['paid', 'error', 'paid', 'initial', 'paid', 'shipped'],
   );
-  t.match(errors, [{ code: 'BUG', state: 'paid' }]);
+  t.match(errors, exactly({ code: 'BUG', state: 'paid' }));
   t.match(
     timeless((await ducted('history orders 7')).stdout),
     /^T+ +rewind +paid +initial +D$[^]*^T+ +paid +BUG +broken$/m,
   );
 
-  t.same(await json('prune orders --older-than 1h'), { deleted: 0 });
-  t.has(await ducted('prune orders --older-than 0s'), { stdout: 'Deleted 2 documents.\n' });
+  t.strictSame(await json('prune orders --older-than 1h'), { deleted: 0 });
+  t.hasStrict(await ducted('prune orders --older-than 0s'), { stdout: 'Deleted 2 documents.\n' });
   const gone = await ducted('history orders 7 --json');
-  t.match([gone.code, JSON.parse(gone.stdout)], [1, { error: { code: 'NOT_FOUND' } }]);
+  t.match([gone.code, JSON.parse(gone.stdout)], exactly(1, { error: { code: 'NOT_FOUND' } }));
 });
 
 t.test('a file is pushed whole or not at all, and listed by pages', async (t) => {
   const { ducted, json } = orders({ 'good.csv': 'id;n\na;1\nb;2\nc;3\n', 'bad.csv': 'id,n\nx,1\ny\n' });
   t.match(await ducted('push orders --input bad.csv'), { code: 1, stderr: /bad.csv, line 3/ });
-  t.has(await ducted('push orders --input good.csv'), { code: 0, stdout: 'a\nb\nc\n' });
+  t.hasStrict(await ducted('push orders --input good.csv'), { code: 0, stdout: 'a\nb\nc\n' });
   t.match(await ducted('push orders --input -', '{"id":"z"}\n{"id":"a"}\n'), {
     code: 1,
     stderr: /already has a document "a"/,
@@ -95,9 +100,9 @@ t.test('a file is pushed whole or not at all, and listed by pages', async (t) =>
     stderr: /--after "b"/,
   });
   t.match(await ducted('status orders --after b'), { stdout: /^ID .*\nc .*\n$/, stderr: /^$/ });
-  t.same(await json('status orders --state paid'), []);
+  t.strictSame(await json('status orders --state paid'), []);
   await ducted('push orders {"id":"big","n":123456789012345678}');
-  t.has(await json('status orders big'), { doc: { n: '123456789012345678' } });
+  t.hasStrict(await json('status orders big'), { doc: { n: '123456789012345678' } });
 });
 
 t.test("users' text stays text", async (t) => {
@@ -113,7 +118,7 @@ t.test("users' text stays text", async (t) => {
     t.match(stdout + stderr, 'a\\u001b[2J\\r\\n');
     t.notMatch(stdout + stderr, CONTROL);
   }
-  t.has(await json(['status', 'orders', odd]), { id: odd });
+  t.hasStrict(await json(['status', 'orders', odd]), { id: odd });
 });
 
 t.test('stopping a worker, and cancelling', async (t) => {
@@ -129,11 +134,11 @@ t.test('stopping a worker, and cancelling', async (t) => {
   draining.kill('SIGINT');
   await draining.printed(/Stopping/);
   draining.stdin.write('go');
-  t.has(await draining.ended, { code: 0 });
-  t.has(await json('status orders drained'), { doc: { paid: true } }, 'the handler under way commits');
+  t.hasStrict(await draining.ended, { code: 0 });
+  t.hasStrict(await json('status orders drained'), { doc: { paid: true } }, 'the handler under way commits');
 
   const cancelled = await holding('cancelled');
-  t.has(await json('cancel orders cancelled'), { state: 'initial', status: 'paused' });
+  t.hasStrict(await json('cancel orders cancelled'), { state: 'initial', status: 'paused' });
   await cancelled.printed(/aborted/);
   await stop(cancelled);
 

@@ -1,6 +1,7 @@
 import { readFile } from 'node:fs';
 import { pipe } from 'ducted';
 import t from 'tap';
+import { exactly } from '../support/patterns.js';
 import { failing, failureOf, hear, held, mark, settle } from './fixtures/steps.js';
 
 t.test('each call gets its own context, whose functions work detached', async (t) => {
@@ -170,7 +171,7 @@ t.test('done() after the promise resolved says to await the work', async (t) => 
     setImmediate(ctx.done);
   }).run();
   await settle();
-  t.match(run.warnings, [/^done\(\) in save .* await the work before returning/]);
+  t.match(run.warnings, exactly(/^done\(\) in save .* await the work before returning/));
 });
 
 t.test('a late error, throw or rejection is a warning with the error as its cause', async (t) => {

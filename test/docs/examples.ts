@@ -42,16 +42,16 @@ const typeErrors = await checkTypes([...pages, faulty]);
 
 for (const page of pages) {
   t.test(page, async (t) => {
-    t.same(typeErrors.get(page), [], 'its TypeScript compiles');
+    t.strictSame(typeErrors.get(page), [], 'its TypeScript compiles');
     for await (const { line, skip, found, wanted } of runExamples(page)) {
       if (skip) t.pass(`${page}:${line}`, { skip });
-      else t.same(found, wanted, `${page}:${line}`);
+      else t.strictSame(found, wanted, `${page}:${line}`);
     }
   });
 }
 
 t.test('relative links resolve', async (t) => {
-  t.same(
+  t.strictSame(
     markdown.flatMap((page) => brokenLinks(join(root, page)).map((link) => `${page}: ${link}`)),
     [],
   );
@@ -64,9 +64,9 @@ t.test('the runner finds what is wrong with a page', async (t) => {
     ran++;
     if (JSON.stringify(found) !== JSON.stringify(wanted)) failed.push(line);
   }
-  t.same({ ran, failed }, { ran: 4, failed: [27, 31] });
+  t.strictSame({ ran, failed }, { ran: 4, failed: [27, 31] });
   t.match(typeErrors.get(faulty).join('\n'), /^[^\n]*faulty.md:36: error TS2322[^\n]*$/);
-  t.same(brokenLinks(join(root, faulty)), ['absent.md', '#absent']);
+  t.strictSame(brokenLinks(join(root, faulty)), ['absent.md', '#absent']);
 });
 
 async function* runExamples(page) {

@@ -9,8 +9,8 @@ const ascending = (numbers) => numbers.toSorted((a, b) => a - b);
 const pairs = { size: 2, waitMs: Infinity };
 
 t.test('filter', async (t) => {
-  t.same(await through(filter((n) => n % 2)), [1, 3, 5]);
-  t.same(await through(filter((n) => turn(n > 3))), [4, 5]);
+  t.strictSame(await through(filter((n) => n % 2)), [1, 3, 5]);
+  t.strictSame(await through(filter((n) => turn(n > 3))), [4, 5]);
   t.strictSame(
     await through(
       filter(() => true),
@@ -21,17 +21,17 @@ t.test('filter', async (t) => {
 });
 
 t.test('take', async (t) => {
-  t.same(await through(take(9)), upTo(5));
+  t.strictSame(await through(take(9)), upTo(5));
   for (const n of [0, 1, 300]) {
     const source = counter();
     const calls = [];
     const job = etl().use(source.numbers).use(take(n)).use(resource('sink', calls));
-    t.same(await job.collect(), upTo(n));
+    t.strictSame(await job.collect(), upTo(n));
     t.ok(source.read <= 2 * n, `take(${n}) read ${source.read}`);
     t.equal(source.closed, n > 0, 'the source is closed, if it was started');
-    t.same(calls, ['open sink', 'flush sink', 'close sink'], 'later stages end as usual');
+    t.strictSame(calls, ['open sink', 'flush sink', 'close sink'], 'later stages end as usual');
   }
-  t.same(
+  t.strictSame(
     await etl().use(failOn(3)).use(take(2)).collect(upTo(5)),
     [1, 2],
     'what is only read ahead cannot fail',
@@ -39,12 +39,12 @@ t.test('take', async (t) => {
 });
 
 t.test('batch', async (t) => {
-  t.same(await through(batch(sum, pairs)), [3, 7, 5]);
-  t.same(await through(batch((records) => turn(records.toReversed()), pairs)), [2, 1, 4, 3, 5]);
-  t.same(await through(batch(() => {}, pairs)), upTo(5), 'undefined passes them on');
-  t.same(await through(batch(() => null, pairs)), [], 'null drops them');
-  t.same(await through(batch(sum), []), [], 'no batch is empty');
-  t.same(
+  t.strictSame(await through(batch(sum, pairs)), [3, 7, 5]);
+  t.strictSame(await through(batch((records) => turn(records.toReversed()), pairs)), [2, 1, 4, 3, 5]);
+  t.strictSame(await through(batch(() => {}, pairs)), upTo(5), 'undefined passes them on');
+  t.strictSame(await through(batch(() => null, pairs)), [], 'null drops them');
+  t.strictSame(await through(batch(sum), []), [], 'no batch is empty');
+  t.strictSame(
     await through(
       batch(({ length }) => length, { waitMs: Infinity }),
       upTo(250),
@@ -52,7 +52,7 @@ t.test('batch', async (t) => {
     [100, 100, 50],
   );
   const byCallback = (records, _context, callback) => setImmediate(() => callback(null, [sum(records)]));
-  t.same(await through(batch(byCallback, pairs)), [3, 7, 5]);
+  t.strictSame(await through(batch(byCallback, pairs)), [3, 7, 5]);
 
   const refuse = (records, _context, callback) => callback(records.includes(4) ? new Error('no') : null);
   await t.rejects(through(batch(refuse, pairs)), { message: 'no (in refuse, record 3)' });
@@ -60,7 +60,7 @@ t.test('batch', async (t) => {
   const job = etl()
     .use(batch(refuse, pairs))
     .onReject(({ record }) => void rejected.push(record));
-  t.same(
+  t.strictSame(
     [await job.collect(upTo(5)), rejected],
     [
       [1, 2, 5],
@@ -77,7 +77,7 @@ t.test('a batch goes after waitMs, though it is not full', async (t) => {
     await sent;
     yield 2;
   }
-  t.same(
+  t.strictSame(
     await through(
       batch((records) => (sent.open(), [records]), { waitMs: 5 }),
       slow(),
@@ -120,7 +120,7 @@ t.test('concurrent works on n records at once, and keeps their order', async (t)
     await release(3, 2, 1);
     t.equal(await underWay(), '4 5');
     await release(5, 4);
-    t.same(await output, upTo(5));
+    t.strictSame(await output, upTo(5));
   }
 });
 
@@ -128,7 +128,7 @@ t.test('concurrent, unordered, lets no slow record hold up the others', async (t
   const { work, release } = held();
   const output = through(concurrent(work, 2, { ordered: false }));
   await release(2, 3, 4, 5, 1);
-  t.same(await output, [2, 3, 4, 5, 1]);
+  t.strictSame(await output, [2, 3, 4, 5, 1]);
 });
 
 t.test('concurrent around a batch works on n batches at once', async (t) => {
@@ -136,7 +136,7 @@ t.test('concurrent around a batch works on n batches at once', async (t) => {
   const output = through(concurrent(batch(work, pairs), 2));
   t.equal(await underWay(), '1,2 3,4');
   await release([3, 4], [1, 2], [5]);
-  t.same(await output, upTo(5));
+  t.strictSame(await output, upTo(5));
 });
 
 t.test('concurrent opens and closes a component once, and counts as one stage', async (t) => {
@@ -144,8 +144,8 @@ t.test('concurrent opens and closes a component once, and counts as one stage', 
   const { stages } = await etl()
     .use(concurrent(resource('r', calls, { process: (n) => turn([n, n]) }), 3))
     .run(upTo(9));
-  t.same(calls, ['open r', 'flush r', 'close r']);
-  t.same(stages, [{ name: 'r', in: 9, out: 18 }]);
+  t.strictSame(calls, ['open r', 'flush r', 'close r']);
+  t.strictSame(stages, [{ name: 'r', in: 9, out: 18 }]);
 });
 
 t.test('after a failure concurrent starts nothing, and waits for what is under way', async (t) => {
@@ -158,14 +158,14 @@ t.test('after a failure concurrent starts nothing, and waits for what is under w
     .run(upTo(5));
   const failure = failureOf(run);
   await release(2);
-  t.same([await underWay(), run.status], ['1', 'running']);
+  t.strictSame([await underWay(), run.status], ['1', 'running']);
   await release(1);
   t.equal((await failure).message, 'no 2 (in fetch, record 2)');
   t.equal(await underWay(), '');
 });
 
 t.test('a component that has had enough stops the source through concurrent', async (t) => {
-  t.same(
+  t.strictSame(
     await etl()
       .use(counter().numbers)
       .use(concurrent((n) => turn(n), 4))
@@ -179,12 +179,12 @@ t.test('branch gives each component every record, and emits what they emit', asy
   const output = await through(
     branch((n) => 0 - n, etl().use(filter((n) => n > 3)), batch(sum, { waitMs: Infinity })),
   );
-  t.same(
+  t.strictSame(
     output.filter((n) => n < 0),
     [-1, -2, -3, -4, -5],
     'each in its own order',
   );
-  t.same(
+  t.strictSame(
     output.filter((n) => n > 0),
     [4, 5, 15],
   );
@@ -213,7 +213,10 @@ t.test('branch copies plain data, and shares the rest', async (t) => {
 t.test('a branch that takes one record does not stall one that counts all', async (t) => {
   let count = 0;
   const countAll = async () => (count++, null);
-  t.same(await through(branch(take(1), countAll, etl().use(take(2))), counter(10_000).numbers()), [1, 1, 2]);
+  t.strictSame(
+    await through(branch(take(1), countAll, etl().use(take(2))), counter(10_000).numbers()),
+    [1, 1, 2],
+  );
   t.equal(count, 10_000);
 });
 
@@ -222,7 +225,7 @@ t.test('the source stops when every branch has had enough', async (t) => {
   const total = etl()
     .use(take(3))
     .use(batch(sum, { waitMs: Infinity }));
-  t.same(await through(branch(take(1), total), source.numbers()), [1, 6]);
+  t.strictSame(await through(branch(take(1), total), source.numbers()), [1, 6]);
   t.ok(source.closed);
 });
 
@@ -248,7 +251,7 @@ t.test('merge emits the records of all its sources as they come', async (t) => {
     )
     .use((n) => (n === 3 ? heard.open() : n));
   const output = await job.collect();
-  t.same([ascending(output), output.at(-1)], [upTo(4), 4]);
+  t.strictSame([ascending(output), output.at(-1)], [upTo(4), 4]);
 });
 
 t.test('an endless source does not starve the others of a merge', async (t) => {
@@ -260,7 +263,7 @@ t.test('an endless source does not starve the others of a merge', async (t) => {
     .use(merge(source.numbers, late))
     .use(filter((n) => n === 'late'))
     .use(take(1));
-  t.same(await job.collect(), ['late']);
+  t.strictSame(await job.collect(), ['late']);
   t.ok(source.closed);
 });
 
@@ -274,7 +277,7 @@ t.test('a stage after a merge still has one record at a time', async (t) => {
       busy--;
       return seen;
     });
-  t.same(await job.collect(), Array(600).fill(1));
+  t.strictSame(await job.collect(), Array(600).fill(1));
 });
 
 t.test('one failing source of a merge closes the others', async (t) => {

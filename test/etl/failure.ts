@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { always, pipe } from 'ducted';
 import { batch, branch, concurrent, etl, filter, take } from 'ducted/etl';
 import t from 'tap';
+import { exactly } from '../support/patterns.js';
 import { runNode } from '../support/process.js';
 import {
   counter,
@@ -58,7 +59,7 @@ t.test('a throwing stage gives that error, with its stage and position', async (
       )
       .use(new PassThrough({ objectMode: true }));
     t.equal(await failureOf(job.run()), error, name);
-    t.same(
+    t.strictSame(
       [error.message, error.stage, error.position, error.stack, source.closed],
       ['too big (in job > check, record 300)', 'check', 300, stack, true],
     );
@@ -71,7 +72,7 @@ t.test('and not the abort error of a stage that it stopped', async (t) => {
     .use(branch(waits, async (n) => failOn(1)(await turn(n))))
     .run([1]);
   await t.rejects(run, { message: /^no 1/ });
-  t.same(run.warnings, []);
+  t.strictSame(run.warnings, []);
 });
 
 t.test('odd errors', async (t) => {
@@ -95,7 +96,7 @@ t.test('the records before a failure reach the sink', async (t) => {
   await t.rejects(async () => {
     for await (const n of etl().use(failOn(100)).stream(upTo(200))) seen.push(n);
   }, /no 100/);
-  t.same(seen, upTo(99));
+  t.strictSame(seen, upTo(99));
 });
 
 t.test('onReject takes the bad records, and the job goes on', async (t) => {
@@ -107,7 +108,7 @@ t.test('onReject takes the bad records, and the job goes on', async (t) => {
       .use((n) => void seen.push(n))
       .onReject(async (rejection) => void rejections.push(await turn(rejection)))
       .run(upTo(5));
-    t.same(
+    t.strictSame(
       [seen, summary.rejected, summary.stages[0]],
       [[1, 3, 5], 2, { name: 'check', in: 5, out: 3 }],
       name,
@@ -133,7 +134,7 @@ t.test('onReject is any component, and hears of records that fail at the very en
     .onReject(
       batch((rejections) => void batches.push(rejections.map(({ record }) => record)), { waitMs: Infinity }),
     );
-  t.same([await job.collect([1, 2]), batches], [[2], [[1, 9]]]);
+  t.strictSame([await job.collect([1, 2]), batches], [[2], [[1, 9]]]);
 });
 
 t.test('a nested job uses its own onReject, or else the outer one', async (t) => {
@@ -147,7 +148,7 @@ t.test('a nested job uses its own onReject, or else the outer one', async (t) =>
     .use(branch(etl().use(failOn(2))))
     .onReject(note('outer'));
   t.match(await job.run(upTo(3)), { rejected: 2 });
-  t.same(seen, ['inner 1', 'outer 2']);
+  t.strictSame(seen, ['inner 1', 'outer 2']);
 });
 
 t.test('what onReject does not take', async (t) => {
@@ -184,7 +185,7 @@ t.test('a failed open closes what had been opened', async (t) => {
     .use(resource('b', calls, { open: () => Promise.reject(new Error('no')) }))
     .use(resource('c', calls));
   await t.rejects(job.run(), { stage: 'b' });
-  t.same([calls, source.destroyed], [['open a', 'close b', 'close a'], true]);
+  t.strictSame([calls, source.destroyed], [['open a', 'close b', 'close a'], true]);
 });
 
 t.test('a close that fails too is a warning, and the rest still close', async (t) => {
@@ -195,8 +196,8 @@ t.test('a close that fails too is a warning, and the rest still close', async (t
     .use(failOn(1))
     .run([1]);
   await t.rejects(run, /no 1/);
-  t.match(run.warnings, [/After the first failure: stuck/]);
-  t.same(calls, ['open a', 'close a']);
+  t.match(run.warnings, exactly(/After the first failure: stuck/));
+  t.strictSame(calls, ['open a', 'close a']);
 });
 
 const reason = new Error('stop');
@@ -242,12 +243,12 @@ for (const [how, end] of Object.entries(endings)) {
           .onReject(resource('rejects', calls, { process: ({ error }) => Promise.reject(error) })),
       );
       const closed = calls.filter((call) => call.startsWith('close'));
-      t.same(
+      t.strictSame(
         new Set(closed),
         new Set(['close branch', 'close lanes', 'close nested', 'close rejects']),
         name,
       );
-      t.same([source.closed, sink.closed], [true, true]);
+      t.strictSame([source.closed, sink.closed], [true, true]);
       t.equal(sink.writableFinished, how === 'take', 'only a good run ends its sink as if whole');
       t.equal(calls.includes('flush nested'), how === 'take', 'or flushes');
     }
@@ -266,7 +267,7 @@ t.test('an abort abandons work that never ends', async (t) => {
     await started;
     run.abort(reason);
     t.equal(await failureOf(run), reason, name);
-    t.same(calls, ['open r', 'close r']);
+    t.strictSame(calls, ['open r', 'close r']);
   }
   t.equal(reason.message, 'stop', 'the reason is left as it is');
 });
@@ -308,7 +309,10 @@ t.test("an abort fires the context's signal, and waits for a pipe's clean-up", a
   const signal = await started;
   run.abort(reason);
   await t.rejects(run, reason);
-  t.same([context.signal.reason === reason, signal.reason === reason, calls], [true, true, ['close pipe']]);
+  t.strictSame(
+    [context.signal.reason === reason, signal.reason === reason, calls],
+    [true, true, ['close pipe']],
+  );
 });
 
 t.test('a failure waits for work under way, until an abort', async (t) => {
@@ -329,13 +333,13 @@ t.test('a signal that has fired starts nothing, and closes the streams', async (
     .use(sink)
     .run(input, { signal: AbortSignal.abort(reason) });
   t.equal(await failureOf(run), reason);
-  t.same([calls, input.destroyed, sink.destroyed], [[], true, true]);
+  t.strictSame([calls, input.destroyed, sink.destroyed], [[], true, true]);
 });
 
 t.test('runs leave no listener on a signal', async (t) => {
   const { signal } = new AbortController();
   await Promise.allSettled(upTo(50).map((n) => etl().use(failOn(1)).run([n], { signal })));
-  t.same(getEventListeners(signal, 'abort'), []);
+  t.strictSame(getEventListeners(signal, 'abort'), []);
 });
 
 t.test('a failed run leaves no timer', async (t) => {

@@ -7,6 +7,7 @@ import { pathToFileURL } from 'node:url';
 import { createGunzip, gzipSync } from 'node:zlib';
 import { etl, readCsv, readJson, readJsonl, take, writeCsv, writeJsonl } from 'ducted/etl';
 import t from 'tap';
+import { exactly } from '../support/patterns.js';
 import { runNode, spawnNode, succeed } from '../support/process.js';
 
 const table = 'a,b\n1,é\n2,y\n';
@@ -67,10 +68,13 @@ t.test('a bad row or file is named', async (t) => {
   }
   const { job, rejects } = rejecting(readCsv<string>((path) => path));
   t.strictSame(await job.collect([bad, absent, good]), [rows[1], ...rows]);
-  t.match(rejects, [
-    { record: '1', file: bad, line: 2, stage: 'readCsv' },
-    { record: absent, file: absent, error: { code: 'CANNOT_READ' } },
-  ]);
+  t.match(
+    rejects,
+    exactly(
+      { record: '1', file: bad, line: 2, stage: 'readCsv' },
+      { record: absent, file: absent, error: { code: 'CANNOT_READ' } },
+    ),
+  );
 });
 
 t.test('a stream that breaks off fails the run, and its last part is no record', async (t) => {
@@ -266,7 +270,7 @@ t.test('a killed process leaves the old file', async (t) => {
   child.kill('SIGKILL');
   await child.ended;
   t.equal(contentOf(join(folder, 'out.csv')), 'old');
-  t.match(fs.readdirSync(folder).sort(), [/^\.out\.csv\.\w+\.tmp$/, 'out.csv']);
+  t.match(fs.readdirSync(folder).sort(), exactly(/^\.out\.csv\.\w+\.tmp$/, 'out.csv'));
 });
 
 t.test('runs at the same time leave the file of one of them', async (t) => {

@@ -109,7 +109,7 @@ t.test("a slow source's records go on at once", async (t) => {
       .use(concurrent(async () => {}, 2))
       .use(pipe())
       .use((n) => void gates[n - 1].open());
-    t.same(await job.collect(), upTo(1005), name);
+    t.strictSame(await job.collect(), upTo(1005), name);
   }
 });
 
@@ -168,8 +168,8 @@ t.test('so does one whose records suddenly take long', async (t) => {
 
 t.test('a job of 5,000 stages runs', async (t) => {
   const job = upTo(5000).reduce((job) => job.use((n) => n + 1), etl());
-  t.same(await job.collect([0, 1]), [5000, 5001]);
-  t.same(await job.use(take(1)).collect([0, 1]), [5000]);
+  t.strictSame(await job.collect([0, 1]), [5000, 5001]);
+  t.strictSame(await job.use(take(1)).collect([0, 1]), [5000]);
 });
 
 // What a stage does to one record, as an array of records.

@@ -2,6 +2,7 @@ import { PassThrough, Readable, Transform, Writable } from 'node:stream';
 import { map, pipe, retry, when } from 'ducted';
 import { etl, take } from 'ducted/etl';
 import t from 'tap';
+import { exactly } from '../support/patterns.js';
 import { runNode } from '../support/process.js';
 import { counter, failureOf, gate, quiet, resource, turn, upTo } from './fixtures/probes.js';
 
@@ -45,7 +46,7 @@ t.test('an async function has one record at a time', async (t) => {
     calls.push(`start ${n}`);
     calls.push(await turn(`end ${n}`));
   });
-  t.same(calls, ['start 1', 'end 1', 'start 2', 'end 2']);
+  t.strictSame(calls, ['start 1', 'end 1', 'start 2', 'end 2']);
 });
 
 t.test('the input', async (t) => {
@@ -118,8 +119,8 @@ t.test('a callback after the last is a warning, and moves nothing', async (t) =>
     callback('again');
   });
   const run = job.run([1, 2]);
-  t.match(await run, { stages: [{ in: 2, out: 2 }] });
-  t.match(run.warnings, [/job > twice called back after its last/, /twice/]);
+  t.match(await run, { stages: exactly({ in: 2, out: 2 }) });
+  t.match(run.warnings, exactly(/job > twice called back after its last/, /twice/));
 });
 
 t.test('an endless callback source is left when enough has come', async (t) => {
@@ -223,7 +224,7 @@ t.test('{ open, process, flush, close }', async (t) => {
 
   const calls = [];
   t.strictSame(await etl().use(resource('a', calls)).use(resource('b', calls)).collect([1]), [1]);
-  t.same(calls, ['open a', 'open b', 'flush a', 'flush b', 'close b', 'close a']);
+  t.strictSame(calls, ['open a', 'open b', 'flush a', 'flush b', 'close b', 'close a']);
 });
 
 t.test('a sink writes records without _headers, passes them on whole, and is ended', async (t) => {

@@ -1,6 +1,7 @@
 import { DuctedError, pipe, timeout } from 'ducted';
 import { batch, branch, concurrent, etl, filter, log, merge, take } from 'ducted/etl';
 import t from 'tap';
+import { exactly } from '../support/patterns.js';
 import { runNode } from '../support/process.js';
 import { failOn, failureOf, gate, never, quiet, resource, turn, upTo } from './fixtures/probes.js';
 
@@ -35,19 +36,19 @@ t.test('stream() starts at the first read, and gives every record', async (t) =>
   const calls = [];
   const records = etl().use(resource('a', calls)).use(double).stream(upTo(1000));
   await turn();
-  t.same(calls, []);
+  t.strictSame(calls, []);
   const all = [];
   for await (const record of records) all.push(record);
   t.strictSame(all, upTo(1000).map(double));
-  t.same(calls, ['open a', 'flush a', 'close a']);
+  t.strictSame(calls, ['open a', 'flush a', 'close a']);
 });
 
 t.test('replace and remove edit later runs', async (t) => {
   const job = etl().use(double).use(negate);
   const before = job.collect([1]);
-  t.same(await job.replace('double', (n) => n + 10).collect([1]), [-11]);
-  t.same(await job.remove('negate').collect([1]), [11]);
-  t.same(await before, [-2]);
+  t.strictSame(await job.replace('double', (n) => n + 10).collect([1]), [-11]);
+  t.strictSame(await job.remove('negate').collect([1]), [11]);
+  t.strictSame(await before, [-2]);
   t.throws(() => job.remove('dubble'), { code: 'UNKNOWN_STEP', message: /This job has: double\./ });
   t.throws(() => job.use(double).replace('double', negate), { code: 'AMBIGUOUS_STEP' });
 });
@@ -124,7 +125,7 @@ t.test('the log goes to standard error, where a record cannot steer the terminal
   const code = String.raw`import { etl } from 'ducted/etl';
     await etl('job').use((text, context) => context.log.info('got %s', text)).run('\x1b[2J\nerror forged');`;
   const { stdout, stderr } = await runNode(['--input-type=module', '-e', code]);
-  t.same({ stdout, stderr }, { stdout: '', stderr: 'info [job] got \\x1b[2J\n  error forged\n' });
+  t.strictSame({ stdout, stderr }, { stdout: '', stderr: 'info [job] got \\x1b[2J\n  error forged\n' });
 });
 
 t.test('a warning goes to the listeners, or else to the log', async (t) => {
@@ -132,9 +133,9 @@ t.test('a warning goes to the listeners, or else to the log', async (t) => {
   const job = etl('job', config).use((_start, context) => context.warn('odd'));
   const run = job.run();
   await run;
-  t.same(run.warnings, ['odd']);
+  t.strictSame(run.warnings, ['odd']);
   await etl('outer', config).use(pipe(job.asStep())).run();
-  t.same(
+  t.strictSame(
     config.lines.splice(0),
     [
       ['warn', '%s', 'odd'],
@@ -147,7 +148,7 @@ t.test('a warning goes to the listeners, or else to the log', async (t) => {
   const hear = (message) => heard.push(message);
   await pipe(job.asStep()).on('ducted:warn', hear).run();
   await job.on('ducted:warn', hear).run();
-  t.same({ heard, logged: config.lines }, { heard: ['odd', 'odd'], logged: [] });
+  t.strictSame({ heard, logged: config.lines }, { heard: ['odd', 'odd'], logged: [] });
 });
 
 t.test('test mode edits a copy', async (t) => {
@@ -159,14 +160,14 @@ t.test('test mode edits a copy', async (t) => {
     .use(double)
     .use((n) => void written.push(n), 'sink');
   const test = { test: true };
-  t.same(await job.collect(undefined, test), [14]);
-  t.same((await job.stream(undefined, test).next()).value, 14);
+  t.strictSame(await job.collect(undefined, test), [14]);
+  t.strictSame((await job.stream(undefined, test).next()).value, 14);
   t.equal((await job.run(undefined, test)).stages.length, 2);
-  t.same(await etl().use(branch(job)).collect(undefined, test), [14], 'also of a nested job');
+  t.strictSame(await etl().use(branch(job)).collect(undefined, test), [14], 'also of a nested job');
   await etl().use(pipe(job.asStep())).run(undefined, test);
-  t.same(written, [], 'and of one that is a step');
-  t.same(await job.collect(), [2, 4]);
-  t.same(written, [2, 4]);
+  t.strictSame(written, [], 'and of one that is a step');
+  t.strictSame(await job.collect(), [2, 4]);
+  t.strictSame(written, [2, 4]);
 });
 
 t.test('a job is a component of another', async (t) => {
@@ -178,16 +179,16 @@ t.test('a job is a component of another', async (t) => {
   const outer = etl('outer', { a: 'outer' })
     .use(inner)
     .use((_n, { seen, config }) => ({ seen, b: config.b }));
-  t.same(
+  t.strictSame(
     await outer.collect([1]),
     [{ seen: ['outer', 'inner', 1], b: undefined }],
     "they share the context, under the outer's config",
   );
-  t.same(calls, ['open r', 'flush r', 'close r']);
-  t.match(await outer.run(upTo(5)), { stages: [{ name: 'inner', out: 2 }, { in: 2 }] });
+  t.strictSame(calls, ['open r', 'flush r', 'close r']);
+  t.match(await outer.run(upTo(5)), { stages: exactly({ name: 'inner', out: 2 }, { in: 2 }) });
 
   const twice = etl().use(double);
-  t.same(await etl().use(twice).use(twice).use(etl()).collect([1, 2]), [4, 8]);
+  t.strictSame(await etl().use(twice).use(twice).use(etl()).collect([1, 2]), [4, 8]);
   await t.rejects(twice.use(twice).run([1]), { code: 'TOO_DEEP' });
 });
 
@@ -210,7 +211,7 @@ t.test('asStep', async (t) => {
     .named('outer')
     .run([1, 2]);
   await t.rejects(run, { message: 'no 2 (in outer > load > picky, record 2)' });
-  t.same(run.path, ['outer', 'load', 'picky']);
+  t.strictSame(run.path, ['outer', 'load', 'picky']);
 });
 
 t.test('a job that is a step has closed everything when its timeout fails the pipe', async (t) => {
@@ -218,7 +219,7 @@ t.test('a job that is a step has closed everything when its timeout fails the pi
   const { close } = resource('r', calls);
   const error = await failureOf(pipe(timeout(etl().use({ close }).use(never).asStep(), 5)).run());
   t.ok(error instanceof DuctedError);
-  t.same([error.code, calls], ['TIMEOUT', ['close r']]);
+  t.strictSame([error.code, calls], ['TIMEOUT', ['close r']]);
 });
 
 function listen(target, ...events) {
@@ -240,7 +241,7 @@ t.test('events: a stage is a step, and those of its pipes bubble', async (t) => 
   const ended = gate();
   job.on('ducted:end', (summary) => ended.open(structuredClone(summary)));
   t.strictSame(await job.run([1]), await ended, 'the end brings the summary');
-  t.same(heard, [
+  t.strictSame(heard, [
     'start job',
     'step:start job > double',
     'step:start job > tidy',
@@ -258,7 +259,7 @@ t.test('events: a failure gives one error, then one end', async (t) => {
   const job = etl('job').use(failOn(1));
   const heard = listen(job, 'step:end', 'error', 'end');
   await t.rejects(job.run([1]));
-  t.same(heard, ['step:end job > picky failed', 'error job > picky failed', 'end job failed']);
+  t.strictSame(heard, ['step:end job > picky failed', 'error job > picky failed', 'end job failed']);
 });
 
 t.test("events: progress counts each stage's output", async (t) => {
@@ -268,7 +269,7 @@ t.test("events: progress counts each stage's output", async (t) => {
     .use(filter((n) => n > 10));
   job.on('ducted:progress', ({ completed }, { path }) => (last[path] = completed));
   await job.run(upTo(1000));
-  t.same(last, { double: 1000, filter: 995 });
+  t.strictSame(last, { double: 1000, filter: 995 });
 });
 
 t.test('events: a nested job and the outer one each hear its stages once', async (t) => {
@@ -276,7 +277,7 @@ t.test('events: a nested job and the outer one each hear its stages once', async
   const outer = etl('outer').use(inner);
   const heard = [inner, outer].map((job) => listen(job, 'step:start'));
   await outer.run([1, 2]);
-  t.same(heard, [
+  t.strictSame(heard, [
     ['step:start outer > inner > double'],
     ['step:start outer > inner', 'step:start outer > inner > double'],
   ]);
@@ -287,9 +288,9 @@ t.test('events: a nested job starts, fails and ends as a sub-pipe does', async (
   const heard = listen(inner, 'start', 'error', 'end');
   const outer = etl().use(inner);
   await outer.run([1]);
-  t.same(heard.splice(0), ['start inner', 'end inner done']);
+  t.strictSame(heard.splice(0), ['start inner', 'end inner done']);
   await t.rejects(outer.run([2]));
-  t.same(heard, ['start inner', 'error inner > picky failed', 'end inner failed']);
+  t.strictSame(heard, ['start inner', 'error inner > picky failed', 'end inner failed']);
 });
 
 t.test('a failure that nobody observes is an unhandled rejection', async (t) => {

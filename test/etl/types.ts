@@ -6,5 +6,5 @@ t.test('what must compile along use() does, and what must not does not', async (
     '--ignoreConfig --noEmit --strict --skipLibCheck --module nodenext --target es2023 --lib es2023 --types node';
   const tsc = ['node_modules/typescript/bin/tsc', ...flags.split(' ')];
   const { code, stdout } = await runNode([...tsc, 'test/etl/fixtures/typed-jobs.ts']);
-  t.same({ code, stdout }, { code: 0, stdout: '' });
+  t.strictSame({ code, stdout }, { code: 0, stdout: '' });
 });

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { DOMParser } from '@xmldom/xmldom';
 import t from 'tap';
 import { convert } from '../../docs/examples/article/article.js';
+import { exactly } from '../support/patterns.js';
 
 const fixture = (name) => readFileSync(new URL(`../browser/fixtures/${name}`, import.meta.url));
 const titled = (title, body = '') =>
@@ -24,7 +25,7 @@ t.test("an article with many publishers' habits", async (t) => {
   const { metadata, all, byId, byClass, inserted, warnings } = await converted(fixture('habits.xml'));
   const organizations = (...names) => names.map((name) => ({ '@type': 'Organization', name }));
 
-  t.has(metadata, {
+  t.hasStrict(metadata, {
     '@context': 'https://schema.org',
     '@type': 'ScholarlyArticle',
     '@id': 'https://doi.org/10.5555/a%3C1%3E%232',
@@ -32,7 +33,6 @@ t.test("an article with many publishers' habits", async (t) => {
     inLanguage: 'en-GB',
     datePublished: '2020-02-03',
     abstract: 'Aim To test. Result It works.',
-    keywords: ['one', 'two'],
     pagination: '10–19',
     license: 'https://creativecommons.org/licenses/by/4.0/',
     isPartOf: { issueNumber: '2', isPartOf: { volumeNumber: '7', isPartOf: { name: 'Test Journal' } } },
@@ -47,7 +47,8 @@ t.test("an article with many publishers' habits", async (t) => {
     ],
     "editors, a group's members and a review's authors are not authors",
   );
-  t.has(metadata.editor, [{ name: 'An Editor', affiliation: organizations('Editorial Office') }]);
+  t.strictSame(metadata.keywords, ['one', 'two']);
+  t.match(metadata.editor, exactly({ name: 'An Editor', affiliation: organizations('Editorial Office') }));
   t.strictSame(
     metadata.citation.map(({ name }) => name),
     ['Why?', 'Mixed', 'A Book', 'Only text, 2004.'],
@@ -190,7 +191,11 @@ t.test('a reference that is given twice is shown once, and two works are both ke
     'Aa B. Title. 2001. Title. 1999. DOI 10.5555/x',
     'Linked. 10.5555/y',
   ]);
-  t.has(metadata.citation[0], { '@id': 'https://doi.org/10.5555/x', name: 'Title', datePublished: '2001' });
+  t.hasStrict(metadata.citation[0], {
+    '@id': 'https://doi.org/10.5555/x',
+    name: 'Title',
+    datePublished: '2001',
+  });
   t.equal(metadata.citation[3]['@id'], 'https://doi.org/10.5555/y');
 });
 

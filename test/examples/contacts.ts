@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { etl, query, readCsv } from 'ducted/etl';
 import t from 'tap';
 import { cleanContact } from '../../docs/examples/contacts/clean.js';
+import { exactly } from '../support/patterns.js';
 import { runNode, spawnNode } from '../support/process.js';
 
 const main = new URL('../../docs/examples/contacts/main.js', import.meta.url);
@@ -33,10 +34,13 @@ t.test('the sample becomes people, companies, rejects and a summary, also a seco
       .use(readCsv(join(out, 'rejects.csv')))
       .collect();
     t.equal(rejects.length, 2);
-    t.match(rejects, [
-      { problem: '"dee at example.com" is not an email address.', record: '"First name":"Dee"' },
-      { problem: 'line 10: the row has 6 cells', record: 'Fay;Filler;fay@example.com' },
-    ]);
+    t.match(
+      rejects,
+      exactly(
+        { problem: '"dee at example.com" is not an email address.', record: '"First name":"Dee"' },
+        { problem: 'line 10: the row has 6 cells', record: 'Fay;Filler;fay@example.com' },
+      ),
+    );
   }
 });
 

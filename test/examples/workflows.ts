@@ -5,11 +5,11 @@ async function linesOf(example) {
   const { code, stdout, stderr } = await runNode([
     new URL(`../../docs/examples/${example}/main.js`, import.meta.url),
   ]);
-  t.same({ code, stderr }, { code: 0, stderr: '' }, example);
+  t.strictSame({ code, stderr }, { code: 0, stderr: '' }, example);
   return stdout.trimEnd().split('\n');
 }
 
-t.same(await linesOf('orders'), [
+t.strictSame(await linesOf('orders'), [
   'orders A-2: failed in paid: 499.5 is no whole number of cents',
   'With the bug: { error: 1, invoiced: 2 }',
   'A-2: initial -> paid',
@@ -22,7 +22,7 @@ t.same(await linesOf('orders'), [
   'Ledger: [ 1200, 499.5, 250, -499.5, 500 ]',
 ]);
 
-t.same(await linesOf('three-ways'), [
+t.strictSame(await linesOf('three-ways'), [
   'One value:  A-2 8991',
   'A CSV file: A-1 2400, A-2 8991, A-3 500, A-4 1800',
   'Two workers: A-1 2400, A-2 8991, A-3 500, A-4 1800',

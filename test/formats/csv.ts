@@ -1,6 +1,7 @@
 import { gzipSync } from 'node:zlib';
 import { readCsv } from 'ducted/etl';
 import t from 'tap';
+import { exactly } from '../support/patterns.js';
 import { clean, read, readEveryWay } from './fixtures/read.js';
 
 const csv = (t, content, options?) => readEveryWay(t, readCsv, content, options);
@@ -55,7 +56,7 @@ t.test('a title is skipped, with a warning', async (t) => {
     const { records, warnings } = await csv(t, title + plain);
     const skipLines = title.split('\n').length - 1;
     t.strictSame(records, people, JSON.stringify(title));
-    t.match(warnings, [`Set skipLines: ${skipLines}`]);
+    t.match(warnings, exactly(`Set skipLines: ${skipLines}`));
     t.strictSame(await csv(t, title + plain, { skipLines }), clean(people));
   }
   t.strictSame((await csv(t, 'Who,,Where,\na,b,c,d\n1,2,3,4\n')).records, [
@@ -135,7 +136,7 @@ t.test('text that would be garbled is set aside', async (t) => {
       ],
       name,
     );
-    t.match(rejects, [{ line: 3, code: 'BAD_ENCODING', message: /encoding/ }]);
+    t.match(rejects, exactly({ line: 3, code: 'BAD_ENCODING', message: /encoding/ }));
   }
 });
 
@@ -171,14 +172,14 @@ t.test('a bad row is set aside with its line and text, and later rows go on', as
   );
   t.match(
     rejects.map(({ message }) => message),
-    [
+    exactly(
       /line 4: the row has 3 cells, but the header has 2/,
       /has 1 cell,/,
       /written twice/,
       /never closed/,
       /header is repeated/,
       /never closed/,
-    ],
+    ),
   );
 });
 
@@ -188,17 +189,18 @@ t.test('a quote that is never closed costs one row, however many follow', async 
 });
 
 t.test('an empty cell too many may be a shifted row, so it is not dropped', async (t) => {
-  t.match((await csv(t, 'name,note\nLee, Ann,\n')).rejects, [
-    { message: /needs quotes.*ends with a delimiter/ },
-  ]);
+  t.match(
+    (await csv(t, 'name,note\nLee, Ann,\n')).rejects,
+    exactly({ message: /needs quotes.*ends with a delimiter/ }),
+  );
 });
 
 t.test('what is odd but readable gives a warning', async (t) => {
   t.match(await csv(t, 'who,n\nAnn,1\nTotal,1\n'), {
     records: { length: 2 },
-    warnings: [/line 3: .* total/],
+    warnings: exactly(/line 3: .* total/),
   });
-  t.match(await csv(t, ''), { records: { length: 0 }, warnings: [/no header and no rows/] });
+  t.match(await csv(t, ''), { records: { length: 0 }, warnings: exactly(/no header and no rows/) });
 });
 
 t.test('what is no table fails the run, in spite of onReject', async (t) => {

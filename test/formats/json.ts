@@ -2,6 +2,7 @@ import { deepStrictEqual } from 'node:assert';
 import { readJson, readJsonl } from 'ducted/etl';
 import fc from 'fast-check';
 import t from 'tap';
+import { exactly } from '../support/patterns.js';
 import { clean, read, readEveryWay } from './fixtures/read.js';
 
 const items = [
@@ -34,7 +35,7 @@ t.test('values survive, however the file was saved', async (t) => {
 t.test('a value that is no array is one record', async (t) => {
   t.strictSame(await readEveryWay(t, readJson, '{\n"a": [1, 2]\n}'), clean([{ a: [1, 2] }]));
   t.strictSame(await readEveryWay(t, readJson, '[ ]'), clean([]));
-  t.match(await readEveryWay(t, readJson, ''), { records: { length: 0 }, warnings: [/is empty/] });
+  t.match(await readEveryWay(t, readJson, ''), { records: { length: 0 }, warnings: exactly(/is empty/) });
 });
 
 t.test('a key named __proto__ is only a key', async (t) => {
@@ -62,7 +63,7 @@ t.test('a broken array fails the run, after the items before the break', async (
   };
   for (const [content, message] of Object.entries(cases)) {
     t.match(await readEveryWay(t, readJson, content), {
-      records: [1],
+      records: exactly(1),
       failure: { code: 'BAD_JSON', message },
     });
   }
@@ -80,7 +81,10 @@ t.test('maxRecordBytes bounds a record, not the file', async (t) => {
     [readJson, '[1,\n2,\n3,\n4,\n"far too long"]'],
   ]) {
     const outcome = await readEveryWay(t, reader, content, { maxRecordBytes: 5 });
-    t.match(outcome, { records: [1, 2, 3, 4], failure: { code: 'RECORD_TOO_LARGE', message: /line 5/ } });
+    t.match(outcome, {
+      records: exactly(1, 2, 3, 4),
+      failure: { code: 'RECORD_TOO_LARGE', message: /line 5/ },
+    });
   }
   const { records } = await read(readJsonl, `["${'\\n'.repeat(8e6)}",123456789012345678]`);
   t.equal(records[0]?.[1], 123456789012345678n, 'a record just under the limit is read');

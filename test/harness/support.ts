@@ -7,6 +7,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Redis } from 'ioredis';
 import pg from 'pg';
 import t from 'tap';
+import { exactly } from '../support/patterns.js';
 import { runNode, spawnNode } from '../support/process.js';
 import { startCouch, startPostgres, startRedis } from '../support/servers.js';
 import { skipWithout } from '../support/system.js';
@@ -35,7 +36,7 @@ function listening(url) {
 t.test('a child process has none of tap in it', async (t) => {
   const { stdout } = await runNode(['-p', 'JSON.stringify(process.env)'], { env: { EXTRA: 'yes' } });
   const env = JSON.parse(stdout);
-  t.same(
+  t.strictSame(
     Object.keys(env).filter((name) => /^_?TAP/.test(name)),
     [],
   );
@@ -51,7 +52,7 @@ t.test('a missing program skips loudly, but fails in CI', async (t) => {
   const options = async (CI) => JSON.parse((await runNode(ask, { env: { ...env, CI } })).stdout);
   const script = (CI) => runNode([support('system.js')], { env: { ...env, CI } });
 
-  t.match(await options(''), [{ skip: undefined }, { skip: /apt-get install redis-server"/ }]);
+  t.match(await options(''), exactly({ skip: undefined }, { skip: /apt-get install redis-server"/ }));
   t.strictSame(await options('true'), [{}, {}]);
   t.match(await script(''), { code: 0, stderr: /install redis-server[^]*SKIPPED/ });
   t.match(await script('true'), { code: 1, stderr: /install redis-server/ });
@@ -60,13 +61,13 @@ t.test('a missing program skips loudly, but fails in CI', async (t) => {
 t.test('PostgreSQL', skipWithout('postgres'), async (t) => {
   const server = await startPostgres();
   t.teardown(server.stop);
-  t.same(await sql(server.url, 'show fsync'), [{ fsync: 'on' }]);
+  t.strictSame(await sql(server.url, 'show fsync'), [{ fsync: 'on' }]);
   await t.rejects(sql(server.url.replace(server.password, 'wrong'), 'select 1'), { code: '28P01' });
   const url = await server.freshDatabase();
   await sql(url, 'create table kept as select 1 as n');
   await server.restart();
   await server.restart({ crash: true });
-  t.same(await sql(url, 'table kept'), [{ n: 1 }]);
+  t.strictSame(await sql(url, 'table kept'), [{ n: 1 }]);
   await t.rejects(sql(await server.freshDatabase(), 'table kept'), { code: '42P01' });
 });
 
@@ -105,8 +106,8 @@ t.test('no server outlives a killed test', skipWithout('postgres', 'redis'), asy
     process.stdin.resume();`;
   const child = spawnNode(evaluate(code), { env: { TMPDIR: folder } });
   const urls = JSON.parse((await child.printed(/\[.*\]/))[0]);
-  t.same(await Promise.all(urls.map(listening)), [true, true, true]);
+  t.strictSame(await Promise.all(urls.map(listening)), [true, true, true]);
   child.kill('SIGKILL');
   while (readdirSync(folder).length > 0) await sleep(20);
-  t.same(await Promise.all(urls.map(listening)), [false, false, false]);
+  t.strictSame(await Promise.all(urls.map(listening)), [false, false, false]);
 });

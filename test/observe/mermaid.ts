@@ -10,6 +10,7 @@ import { branch, concurrent, etl } from 'ducted/etl';
 import { mermaid } from 'ducted/observe';
 import { memory, workflow } from 'ducted/workflow';
 import { launch, openPage, serve } from '../support/browser.js';
+import { exactly } from '../support/patterns.js';
 import { skipWithout } from '../support/system.js';
 
 const step = (name) => named(name, (ctx) => ctx.done());
@@ -65,12 +66,12 @@ t.test('in Chromium', skipWithout('chromium'), async (t) => {
         always(step('print'), step('tidy')),
       ).named('checkout'),
     );
-    t.same(groups, ['checkout', 'nothing', 'price', 'print', 'ship']);
+    t.strictSame(groups, ['checkout', 'nothing', 'price', 'print', 'ship']);
     const wanted = `tax --> #2; price --> when; when -yes-> wrap; when -no-> •; wrap --> •; • --> method;
       method -"card"-> charge (retry, timeout); method -otherwise-> invoice; charge (retry, timeout) --> •;
       invoice --> •; • --> parallel; parallel --> mail; parallel --> nothing; mail --> •; nothing --> •;
       • --> ship; ship -undo-> recall; ship --> print; print -always-> tidy`;
-    t.same(arrows, wanted.split(/;\s+/).sort());
+    t.strictSame(arrows, wanted.split(/;\s+/).sort());
   });
 
   t.test('a job: its stages, branches and rejects', async (t) => {
@@ -87,10 +88,10 @@ t.test('in Chromium', skipWithout('chromium'), async (t) => {
         )
         .onReject(function report() {}),
     );
-    t.same(groups, ['clean', 'contacts', 'people']);
+    t.strictSame(groups, ['clean', 'contacts', 'people']);
     const wanted = `source --> clean; clean --> look (concurrent); look (concurrent) --> branch; branch --> people;
       branch --> count; people --> •; count --> •; rejected records --> report`;
-    t.same(arrows, wanted.split(/;\s+/).sort());
+    t.strictSame(arrows, wanted.split(/;\s+/).sort());
   });
 
   t.test('a workflow: its states, with the transitions in the order in which they are tried', async (t) => {
@@ -103,14 +104,14 @@ t.test('in Chromium', skipWithout('chromium'), async (t) => {
     const wanted = `• --> initial; initial --> checkout; checkout --> paid; paid -(1) inStock-> ship;
       ship --> shipped; paid -(2) otherwise-> apologise; apologise --> initial; any failure --> error;
       error --> alert; alert --> end`;
-    t.same((await draw(orders)).arrows, wanted.split(/;\s+/).sort());
+    t.strictSame((await draw(orders)).arrows, wanted.split(/;\s+/).sort());
   });
 
   t.test('a pipe that contains itself, directly or through a helper', async (t) => {
     const walk = pipe(step('visit')).named('walk');
     walk.addStep(walk).addStep(when(() => false, walk));
     const { nodes, groups } = await draw(walk);
-    t.same([groups, nodes], [['walk'], ['visit', 'walk', 'walk', 'when', '•']]);
+    t.strictSame([groups, nodes], [['walk'], ['visit', 'walk', 'walk', 'when', '•']]);
   });
 
   t.test('any name stays text, in a node, a title and an arrow', async (t) => {
@@ -148,17 +149,17 @@ t.test('in Chromium', skipWithout('chromium'), async (t) => {
           ),
         ),
       );
-      t.same(nodes, [...shown, 'pick', '•'].sort());
-      t.same(groups, [...shown, 'pipe'].sort());
-      t.same(
+      t.strictSame(nodes, [...shown, 'pick', '•'].sort());
+      t.strictSame(groups, [...shown, 'pipe'].sort());
+      t.strictSame(
         arrows,
         shown.flatMap((name, at) => [`pick -${JSON.stringify(some[at])}-> ${name}`, `${name} --> •`]).sort(),
       );
-      t.same(markup, []);
+      t.strictSame(markup, []);
     }
     // Mermaid's own stand-ins for entities. It decodes them last of all, but only as far as text.
-    t.match(await draw(pipe(step('ﬂ°°60¶ßiﬂ°°62¶ß'))), { nodes: ['<i>'], markup: { length: 0 } });
-    t.same(faults, []);
+    t.match(await draw(pipe(step('ﬂ°°60¶ßiﬂ°°62¶ß'))), { nodes: exactly('<i>'), markup: { length: 0 } });
+    t.strictSame(faults, []);
   });
 
   t.test('the observers run in a browser', async (t) => {

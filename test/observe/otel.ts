@@ -3,6 +3,7 @@ import { SpanStatusCode, trace } from '@opentelemetry/api';
 import t from 'tap';
 import { DuctedError, each, limit, named, parallel, pipe, recover, retry, tap } from 'ducted';
 import { instrument } from 'ducted/otel';
+import { exactly } from '../support/patterns.js';
 import { tracing } from './fixtures/tracing.js';
 
 t.test('spans nest, and each is active in its step, whatever the style', async (t) => {
@@ -48,8 +49,8 @@ t.test('spans nest, and each is active in its step, whatever the style', async (
   ];
   const steps = ['inner', 'parallel', ...leaves, ...leaves.map((path) => `${path} > own`)];
   const outside = ['request', 'request > after', 'request > beside', 'request > work'];
-  t.same(paths(), [...outside, ...steps.map((path) => `request > work > ${path}`)].sort());
-  t.same(span('extra').attributes, {
+  t.strictSame(paths(), [...outside, ...steps.map((path) => `request > work > ${path}`)].sort());
+  t.strictSame(span('extra').attributes, {
     'ducted.run.id': id,
     'ducted.path': 'work > extra',
     'ducted.inserted': true,
@@ -77,9 +78,9 @@ t.test('concurrent runs have traces of their own, also after waiting for one slo
       .find(({ attributes }) => attributes['ducted.run.id'] === id)
       .spanContext();
     const names = spans().flatMap((span) => (span.spanContext().traceId === traceId ? span.name : []));
-    t.same(names, [`own ${n}`, 'scarce', `own ${n}`, `own ${n}`, 'item', 'pipe']);
+    t.strictSame(names, [`own ${n}`, 'scarce', `own ${n}`, `own ${n}`, 'item', 'pipe']);
   }
-  t.same(
+  t.strictSame(
     new Set(paths().map((path) => path.replace(/ \d+$/, ''))),
     new Set(['pipe', 'pipe > item', 'pipe > item > own', 'pipe > scarce', 'pipe > scarce > own']),
   );
@@ -97,22 +98,22 @@ t.test('an error marks each span that it ends, and is recorded where it arose', 
   instrument(work, { tracer });
   await t.rejects(work.run().then());
   const namesOf = (test) => spans().flatMap((span) => (test(span) ? span.name : []));
-  t.same(
+  t.strictSame(
     namesOf(({ status }) => status.code === SpanStatusCode.ERROR),
     ['optional', 'charge', 'parallel', 'work'],
   );
-  t.same(
+  t.strictSame(
     namesOf(({ events }) => events.length),
     ['optional', 'charge'],
   );
-  t.same(
+  t.strictSame(
     namesOf(({ attributes }) => attributes['ducted.halted']),
     ['slow'],
   );
   t.match(span('charge'), {
     status: { message: 'no funds' },
     attributes: { 'error.type': 'DECLINED' },
-    events: [{ name: 'exception', attributes: { 'exception.message': 'no funds' } }],
+    events: exactly({ name: 'exception', attributes: { 'exception.message': 'no funds' } }),
   });
 });
 
@@ -134,11 +135,15 @@ t.test('warnings and retries are events, and progress is attributes', async (t) 
   t.match(span('flaky'), {
     status: { code: SpanStatusCode.UNSET },
     attributes: { 'ducted.completed': 3, 'ducted.total': 4 },
-    events: [{ name: 'ducted.retry', attributes: { 'ducted.message': 'busy', 'ducted.attempt': 1 } }],
+    events: exactly({ name: 'ducted.retry', attributes: { 'ducted.message': 'busy', 'ducted.attempt': 1 } }),
   });
-  t.match(span('work').events, [
-    { name: 'ducted.warning', attributes: { 'ducted.message': 'late', 'ducted.path': 'work > flaky' } },
-  ]);
+  t.match(
+    span('work').events,
+    exactly({
+      name: 'ducted.warning',
+      attributes: { 'ducted.message': 'late', 'ducted.path': 'work > flaky' },
+    }),
+  );
 });
 
 t.test('an abort ends every span, and so does stop()', async (t) => {
@@ -148,21 +153,21 @@ t.test('an abort ends every span, and so does stop()', async (t) => {
   const aborted = work.run();
   aborted.abort(new Error('enough'));
   await t.rejects(aborted.then());
-  t.same(
+  t.strictSame(
     spans().map(({ status }) => status.message),
     ['enough', 'enough'],
   );
   work.run();
   observer.stop();
   work.run();
-  t.same(
+  t.strictSame(
     spans()
       .slice(2)
       .map(({ attributes }) => attributes['ducted.unfinished']),
     [true, true],
   );
-  t.same(paths(), ['work', 'work', 'work > hangs', 'work > hangs']);
-  t.same(work.eventNames(), []);
+  t.strictSame(paths(), ['work', 'work', 'work > hangs', 'work > hangs']);
+  t.strictSame(work.eventNames(), []);
 });
 
 t.test('two runs of a sub-pipe are siblings, and the default tracer is the global one', async (t) => {
@@ -171,7 +176,7 @@ t.test('two runs of a sub-pipe are siblings, and the default tracer is the globa
   instrument(inner);
   trace.setGlobalTracerProvider(provider);
   await pipe(inner, inner).run();
-  t.same(paths(), ['inner', 'inner', 'inner > wait', 'inner > wait']);
+  t.strictSame(paths(), ['inner', 'inner', 'inner > wait', 'inner > wait']);
   t.equal(spans()[0].instrumentationScope.name, 'ducted');
   t.throws(() => instrument(inner, { tracer: provider }), { code: 'BAD_ARGUMENT' });
 });

@@ -36,12 +36,12 @@ t.test('on a terminal: a tree that is drawn in place, and stays at the end', asy
     `    * upload  ${'█'.repeat(10)}${'░'.repeat(10)}  5/10  T`,
   ];
   await nextDrawing(stream);
-  t.same(stream.lines(), live);
+  t.strictSame(stream.lines(), live);
   stream.write('a line of the program\n');
   await nextDrawing(stream);
-  t.same(stream.lines(), ['a line of the program', ...live], 'other output goes above it');
+  t.strictSame(stream.lines(), ['a line of the program', ...live], 'other output goes above it');
   await finish();
-  t.same(stream.lines().slice(1), ['✓ work  T', '  ✓ read  T', '  ✓ send  T', '    ✓ upload  5/10  T']);
+  t.strictSame(stream.lines().slice(1), ['✓ work  T', '  ✓ read  T', '  ✓ send  T', '    ✓ upload  5/10  T']);
   t.match(stream.text, '\x1b[32m✓');
   t.equal(stream.write, write, 'the stream is left as it was');
 });
@@ -62,7 +62,7 @@ t.test('no line is wider than the terminal, and no tree higher', async (t) => {
   const observer = showProgress(wide, { stream });
   wide.run();
   await nextDrawing(stream);
-  t.same([stream.lines().length, stream.lines().at(-1)], [5, '… 28 more']);
+  t.strictSame([stream.lines().length, stream.lines().at(-1)], [5, '… 28 more']);
   observer.stop();
 });
 
@@ -73,7 +73,7 @@ t.test('on a low terminal, a step is still shown under its own parent', async (t
   const observer = showProgress(work, { stream });
   work.run();
   await nextDrawing(stream);
-  t.same(stream.lines().slice(2), ['    * a  T', '    * group  T', '      * b  T', '… 2 more']);
+  t.strictSame(stream.lines().slice(2), ['    * a  T', '    * group  T', '      * b  T', '… 2 more']);
   observer.stop();
 });
 
@@ -87,7 +87,7 @@ t.test('two displays share a terminal, and stop() leaves what is under way', asy
   const { text } = stream;
   await second.finish();
   t.equal(stream.text, text);
-  t.same(
+  t.strictSame(
     stream
       .lines()
       .map((line) => line.trim()[0])
@@ -133,7 +133,7 @@ t.test('elsewhere: plain lines, with a total for what repeats', async (t) => {
   ).named('work');
   showProgress(work, { stream });
   await t.rejects(work.run().then());
-  t.same(stream.lines(), [
+  t.strictSame(stream.lines(), [
     '[1] done    work > plan (T)',
     '[1] done    work > extra (inserted) (T)',
     '[1] done    work > photos > resize (T)',
@@ -152,7 +152,7 @@ t.test('overlapping runs are numbered, and a flood of warnings is cut off', asyn
   });
   showProgress(work, { stream });
   await Promise.all([work.run(500), work.run(1)]);
-  t.same(
+  t.strictSame(
     stream.lines().filter((line) => line.includes('warning')),
     [
       ...Array(20).fill('[1] warning pipe > check: odd'),
@@ -182,7 +182,7 @@ const node = (body) => [
 t.test('it writes to standard error, and keeps no process alive', async (t) => {
   const script = `const work = pipe(async function a() {}, () => new Promise(() => {})); showProgress(work); work.run();`;
   const { code, stdout, stderr } = await runNode(node(script), { timeout: 28_000 });
-  t.same([code, stdout, timeless(stderr)], [0, '', '[1] done    pipe > a (T)\n']);
+  t.strictSame([code, stdout, timeless(stderr)], [0, '', '[1] done    pipe > a (T)\n']);
 });
 
 t.test('it installs no signal handler, and leaves nothing to restore', async (t) => {

@@ -5,6 +5,7 @@ import { branch, etl } from 'ducted/etl';
 import { showProgress, trace } from 'ducted/observe';
 import { instrument } from 'ducted/otel';
 import { memory, workflow } from 'ducted/workflow';
+import { exactly } from '../support/patterns.js';
 import { logStream, timeless } from './fixtures/output.js';
 import { tracing } from './fixtures/tracing.js';
 
@@ -56,7 +57,7 @@ for (const [kind, make] of Object.entries(makers)) {
     const alike = (lines) => lines.map((line) => line.replace(/(?<= {2})1 {2}|(?<=\()1, | \(in all.*/g, ''));
 
     await run({});
-    t.same(seen.paths(), [
+    t.strictSame(seen.paths(), [
       'all',
       ...['', ' > pad', ' > trim', ' > trim > own'].map((path) => `all > clean${path}`),
     ]);
@@ -64,7 +65,7 @@ for (const [kind, make] of Object.entries(makers)) {
     seen.stop();
     await t.rejects(run({ bad: true }));
 
-    t.same(alike(seen.tree()), [
+    t.strictSame(alike(seen.tree()), [
       '✓ all  T',
       '  ✓ clean  T',
       '    ✓ trim  T',
@@ -76,7 +77,7 @@ for (const [kind, make] of Object.entries(makers)) {
       '    ✗ trim  T',
       '      error: bad',
     ]);
-    t.same(alike(seen.log()), [
+    t.strictSame(alike(seen.log()), [
       '[1] warning all > clean > trim: short',
       '[1] done    all > clean > trim (T)',
       '[1] done    all > clean > pad (inserted) (T)',
@@ -86,7 +87,7 @@ for (const [kind, make] of Object.entries(makers)) {
       '[2] failed  all > clean (T)',
       '[2] failed  all (T)',
     ]);
-    t.same(
+    t.strictSame(
       seen.spans().flatMap(({ name, status }) => (status.message ? name : [])),
       ['trim', 'clean', 'all'],
     );
@@ -100,14 +101,17 @@ t.test('a failed job blames one stage', async (t) => {
     .use(() => {}, 'after');
   const seen = observeAll(job);
   await t.rejects(job.run([{}]).then());
-  t.match(seen.tree(), ['✗ job', /– before .*halted/, '✗ save', 'error: full', /– after .*halted/]);
-  t.match(seen.log().sort(), [
-    /failed {2}job \(T\)$/,
-    /failed {2}job > save .*full/,
-    'halted  job > after',
-    'halted  job > before',
-  ]);
-  t.same(
+  t.match(seen.tree(), exactly('✗ job', /– before .*halted/, '✗ save', 'error: full', /– after .*halted/));
+  t.match(
+    seen.log().sort(),
+    exactly(
+      /failed {2}job \(T\)$/,
+      /failed {2}job > save .*full/,
+      'halted  job > after',
+      'halted  job > before',
+    ),
+  );
+  t.strictSame(
     seen.spans().flatMap(({ name, events }) => (events.length ? name : [])),
     ['save'],
   );
@@ -120,8 +124,8 @@ t.test('a job inside a pipe or another job is a run of its own, which ends', asy
   await etl('outer')
     .use(branch(inner, () => {}))
     .run([{}, {}]);
-  t.same(seen.tree(), ['✓ inner  T', '  ✓ deep  1  T', '', '✓ inner  T', '  ✓ deep  2  T']);
-  t.same(seen.paths(), ['inner', 'inner', 'inner > deep', 'inner > deep']);
+  t.strictSame(seen.tree(), ['✓ inner  T', '  ✓ deep  1  T', '', '✓ inner  T', '  ✓ deep  2  T']);
+  t.strictSame(seen.paths(), ['inner', 'inner', 'inner > deep', 'inner > deep']);
   t.equal(seen.log().at(-1), '[2] done    inner (T)');
 });
 
@@ -129,7 +133,7 @@ t.test('a job that fails inside another is a failed run', async (t) => {
   const inner = etl('inner').use(() => Promise.reject(new Error('no')), 'deep');
   const { tree } = observeAll(inner);
   await t.rejects(etl().use(inner).run([{}]).then());
-  t.match(tree(), ['✗ inner', '✗ deep', 'error: no']);
+  t.match(tree(), exactly('✗ inner', '✗ deep', 'error: no'));
 });
 
 t.test("a stage's span is active in its component", async (t) => {
@@ -143,7 +147,7 @@ t.test("a stage's span is active in its component", async (t) => {
     .use({ process() {}, flush: () => otel.mark('own') }, 'last');
   const { paths } = observeAll(job, otel);
   await job.run();
-  t.same(paths(), [
+  t.strictSame(paths(), [
     'job',
     ...['last', 'plain', 'read'].flatMap((name) => [`job > ${name}`, `job > ${name} > own`]),
   ]);
@@ -158,7 +162,7 @@ t.test('each attempt at a transition is a run, and a condition is none', async (
   t.teardown(() => orders.close());
   const { traced } = observeAll(orders);
   await orders.result(await orders.push({}));
-  t.same(
+  t.strictSame(
     traced.runs.map(({ status, children }) => `${children[0].name} ${status}`),
     ['initial done', 'paid failed', 'paid done'],
   );

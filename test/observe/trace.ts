@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
 import { each, named, parallel, pipe, recover, retry, tap, timeout } from 'ducted';
 import { trace } from 'ducted/observe';
+import { exactly } from '../support/patterns.js';
 import { timeless } from './fixtures/output.js';
 
 const step = (name) => named(name, (ctx) => ctx.done());
@@ -34,7 +35,7 @@ t.test('a run as it really went: reshaping, warnings, retries, progress and the 
   const traced = trace(checkout);
   const run = checkout.run({ card: '4111' });
   await t.rejects(run.then(), error);
-  t.same(linesOf(traced), [
+  t.strictSame(linesOf(traced), [
     `✗ checkout (run ${run.id})  T`,
     '  ✓ check  T',
     '    warning: no postcode',
@@ -47,9 +48,14 @@ t.test('a run as it really went: reshaping, warnings, retries, progress and the 
     '    ✗ charge  T',
     '      error: declined',
   ]);
-  t.match(traced.runs, [
-    { id: run.id, status: 'failed', children: [{ inserted: false }, { inserted: true }] },
-  ]);
+  t.match(
+    traced.runs,
+    exactly({
+      id: run.id,
+      status: 'failed',
+      children: exactly(...[false, true, true, false, false].map((inserted) => ({ inserted }))),
+    }),
+  );
   t.equal(traced.runs[0].error, error);
   t.notMatch(JSON.stringify(traced.runs), '4111', 'it keeps no data');
 });
@@ -67,7 +73,7 @@ t.test(
     );
     const traced = trace(loop);
     await loop.run({ rounds: 0 });
-    t.same(
+    t.strictSame(
       traced.runs[0].children.map(({ name, inserted }) => (inserted ? `+${name}` : name)),
       ['first', 'again', 'first', 'again', '+last'],
     );
@@ -85,7 +91,7 @@ t.test('overlapping runs stay apart, and `keep` holds the last', async (t) => {
   t.match(few.toText(), /^… pipe \(run \d+\) {2}running\n {2}… #1 {2}running\n\n/);
   for (const done of gates.reverse()) done();
   await Promise.all(runs);
-  t.same(
+  t.strictSame(
     few.runs.map(({ id, children }) => [id, children[1].warnings]),
     [27, 28, 29].map((n) => [runs[n].id, [`run ${n}`]]),
   );
@@ -100,7 +106,7 @@ t.test('an error shows where it arose; what it cut short is halted', async (t) =
   const aborted = pipe(pipe(slow).named('inner'));
   const traces = [both, late, aborted].map((target) => trace(target));
   await Promise.allSettled([both.run(), late.run(), aborted.run({}, { signal: AbortSignal.timeout(1) })]);
-  t.same(linesOf(traces[0]).slice(1), [
+  t.strictSame(linesOf(traces[0]).slice(1), [
     '  ✗ parallel  T',
     '    – slow  T  halted',
     '    ✗ broken  T',
@@ -115,7 +121,7 @@ t.test('on a sub-pipe it hears that alone, and on one that contains itself the o
   const traced = trace(inner);
   const run = pipe(step('before'), inner, inner).run();
   const once = [`✓ inner (run ${run.id})  T`, '  ✓ a  T'];
-  t.same(linesOf(traced), [...once, '', ...once]);
+  t.strictSame(linesOf(traced), [...once, '', ...once]);
 
   const self = pipe().named('self');
   self.addStep(function down(ctx) {
@@ -124,7 +130,7 @@ t.test('on a sub-pipe it hears that alone, and on one that contains itself the o
   });
   const deep = trace(self);
   await self.run({ depth: 1 });
-  t.same(linesOf(deep).slice(1), ['  ✓ down  T', '  ✓ self (inserted)  T', '    ✓ down  T']);
+  t.strictSame(linesOf(deep).slice(1), ['  ✓ down  T', '  ✓ self (inserted)  T', '    ✓ down  T']);
 });
 
 t.test('it can come during a run, and go during one', async (t) => {
@@ -141,9 +147,9 @@ t.test('it can come during a run, and go during one', async (t) => {
   work.run();
   gates[2]();
   gates[3]();
-  t.same(linesOf(traced).slice(1), ['  ✓ a  T', '  … b  running']);
-  t.same(traced.toChromeTrace(), events, 'its clock has stopped too');
-  t.same(work.eventNames(), [], 'no listener is left');
+  t.strictSame(linesOf(traced).slice(1), ['  ✓ a  T', '  … b  running']);
+  t.strictSame(traced.toChromeTrace(), events, 'its clock has stopped too');
+  t.strictSame(work.eventNames(), [], 'no listener is left');
 });
 
 t.test('a long run is bounded, and keeps its failures', async (t) => {
@@ -153,7 +159,7 @@ t.test('a long run is bounded, and keeps its failures', async (t) => {
   const traced = trace(work);
   await work.run();
   const { children, omitted } = traced.runs[0].children[0];
-  t.same([children.length, omitted.children], [101, 4899]);
+  t.strictSame([children.length, omitted.children], [101, 4899]);
   t.match(traced.toText(), /error: bad item\n +\(4,899 steps left out\)$/);
 });
 
@@ -178,29 +184,29 @@ t.test('toChromeTrace: a process for each run, in which the slices of a thread n
   const traced = trace(work);
   await Promise.allSettled([work.run(), work.run()]);
   const { traceEvents } = JSON.parse(JSON.stringify(traced.toChromeTrace()));
-  t.same(
+  t.strictSame(
     traceEvents.filter(({ ph }) => ph === 'M').map(({ pid, args }) => [pid, args.name]),
     traced.runs.map(({ id }, place) => [place + 1, `work (run ${id})`]),
   );
   const slices = traceEvents.filter(({ ph, pid }) => ph === 'X' && pid === 1);
   const byName = Object.fromEntries(slices.map((slice) => [slice.name, slice]));
-  t.same(Object.keys(byName).sort(), ['a', 'b', 'b1', 'b2', 'c', 'last', 'parallel', 'work']);
+  t.strictSame(Object.keys(byName).sort(), ['a', 'b', 'b1', 'b2', 'c', 'last', 'parallel', 'work']);
   t.equal(new Set(['a', 'b', 'c'].map((name) => byName[name].tid)).size, 3);
   const crosses = (a, b) =>
     a.tid === b.tid && a.ts < b.ts && b.ts < a.ts + a.dur && a.ts + a.dur < b.ts + b.dur;
-  t.same(
+  t.strictSame(
     slices.filter((a) => slices.some((b) => crosses(a, b))),
     [],
   );
   t.ok(Math.abs(byName.work.dur - traced.runs[0].durationMs * 1000) <= 1, 'in microseconds');
-  t.same(byName.last.args, { status: 'failed', error: 'no', warnings: ['careful'] });
+  t.strictSame(byName.last.args, { status: 'failed', error: 'no', warnings: ['careful'] });
 });
 
 t.test('toText keeps names and messages as text', async (t) => {
   const work = pipe(named('a\n✓ b\x1b[2J', (ctx) => ctx.error('c\r\u202ed')));
   const traced = trace(work);
   await t.rejects(work.run().then());
-  t.same(linesOf(traced).slice(1), ['  ✗ a\\n✓ b\\u001b[2J  T', '    error: c\\r\\u202ed']);
+  t.strictSame(linesOf(traced).slice(1), ['  ✗ a\\n✓ b\\u001b[2J  T', '    error: c\\r\\u202ed']);
 });
 
 t.test('bad arguments', async (t) => {

@@ -44,7 +44,7 @@ const inCode = new Set(
 );
 
 const entries = Object.keys(exports).filter((path) => !/\.\w+$/.test(path));
-t.same(
+t.strictSame(
   entries.map((path) => `ducted${path.slice(1)}`),
   Object.keys(pinned),
 );
@@ -56,16 +56,16 @@ for (const [entry, { values, types }] of Object.entries(pinned)) {
   const checker = program.getTypeChecker();
   const declared = checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(file)));
   const all = wordsOf(`${values} ${types}`).map(String).sort();
-  t.same(Object.keys(await import(entry)), wordsOf(values), `the values of ${entry}`);
-  t.same(declared.map(({ name }) => name).sort(), all, `the declarations of ${entry}`);
-  t.same(
+  t.strictSame(Object.keys(await import(entry)), wordsOf(values), `the values of ${entry}`);
+  t.strictSame(declared.map(({ name }) => name).sort(), all, `the declarations of ${entry}`);
+  t.strictSame(
     all.filter((name) => !inCode.has(name)),
     [],
     `the docs name all of ${entry}`,
   );
 }
 
-t.same(
+t.strictSame(
   pages.filter((page) => !read('README.md').includes(`(docs/${page})`)),
   [],
   'the README links every page',

@@ -29,6 +29,6 @@ t.test('installed from a git URL', async (t) => {
   );
 
   const folder = await install(`git+${pathToFileURL(repository).href}`);
-  t.same(filesOf(folder), filesOf(await installPacked()), 'it has the files of the packed package');
+  t.strictSame(filesOf(folder), filesOf(await installPacked()), 'it has the files of the packed package');
   await checkApp(t, withApp(folder));
 });

@@ -46,7 +46,7 @@ await t.test('a thing in the wrong place says where it belongs', async (t) => {
 });
 
 await t.test('a context can be shown', async (t) => {
-  t.same(await pipe(async (ctx) => void (ctx.data = [''.concat(ctx), ctx * 2])).run(), [
+  t.strictSame(await pipe(async (ctx) => void (ctx.data = [''.concat(ctx), ctx * 2])).run(), [
     '[object Object]',
     NaN,
   ]);

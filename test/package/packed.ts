@@ -5,6 +5,7 @@ import { build } from 'esbuild';
 import t from 'tap';
 import { checkApp, entries, withApp } from '../support/app.js';
 import { installPacked, manifest, pack, root } from '../support/packed.js';
+import { exactly } from '../support/patterns.js';
 import { run, runNode } from '../support/process.js';
 
 const bare = withApp(await installPacked());
@@ -13,7 +14,7 @@ const tool = (name, args, cwd = bare) => run(join(root, 'node_modules/.bin', nam
 
 t.test('without its optional peers', async (t) => {
   const peers = Object.keys(manifest.peerDependencies);
-  t.same(
+  t.strictSame(
     peers.filter((peer) => existsSync(join(bare, 'node_modules', peer))),
     [],
     'npm installs none',
@@ -22,7 +23,7 @@ t.test('without its optional peers', async (t) => {
   const { stdout } = await runNode(['peers.mjs'], { cwd: bare });
   t.match(
     JSON.parse(stdout),
-    [/npm install pg$/, /npm install nano/, /npm install bullmq$/],
+    exactly(/npm install pg$/, /npm install nano/, /npm install bullmq$/),
     'a back end says what to install',
   );
 });
@@ -30,7 +31,7 @@ t.test('without its optional peers', async (t) => {
 t.test('with its peers, every entry loads by require and by import', async (t) => {
   const folder = withApp(await installPacked({ link: Object.keys(manifest.peerDependencies) }));
   const { stdout } = await runNode(['copies.cjs', ...entries], { cwd: folder });
-  t.same(JSON.parse(stdout), Object.fromEntries(entries.map((entry) => [entry, true])));
+  t.strictSame(JSON.parse(stdout), Object.fromEntries(entries.map((entry) => [entry, true])));
 });
 
 t.test('TypeScript', async (t) => {
@@ -73,9 +74,9 @@ t.test('TypeScript', async (t) => {
       writeFileSync(join(folder, 'package.json'), JSON.stringify({ type }));
       writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify({ compilerOptions, files }));
       const { code, stdout } = await tool('tsc', [], folder);
-      t.same({ code, stdout }, { code: 0, stdout: '' });
+      t.strictSame({ code, stdout }, { code: 0, stdout: '' });
       if (files.includes('main.ts'))
-        t.has(await runNode(['out/main.js'], { cwd: folder }), { code: 0, stdout: '4.0\n' });
+        t.hasStrict(await runNode(['out/main.js'], { cwd: folder }), { code: 0, stdout: '4.0\n' });
     });
   }
 });
@@ -116,7 +117,7 @@ t.test('every source map leads to files in the package', async (t) => {
     return !sourcesContent && !sources.every((source) => existsSync(join(path, '..', source)));
   });
   t.ok(maps.includes('ducted.min.js.map') && maps.includes('ducted.min.mjs.map'));
-  t.same(lost, []);
+  t.strictSame(lost, []);
 });
 
 t.test('no lock file names a registry', async (t) => {

@@ -19,7 +19,8 @@ import { pipe } from 'ducted';
 import { connection, etl, insert, query } from 'ducted/etl';
 import t from 'tap';
 import { runNode } from '../support/process.js';
-import { databases, failureOf, numbers, range, sorted, until } from './fixtures/databases.js';
+import { eventually } from '../support/waiting.js';
+import { databases, failureOf, numbers, range, sorted } from './fixtures/databases.js';
 
 const { both, sqlite, postgres } = databases(t);
 const connected = (db) => etl('job', { db: db.url }).use(connection('db'));
@@ -157,7 +158,7 @@ postgres('an abort cancels a statement on the server', async (t, db) => {
   ]) {
     const controller = new AbortController();
     const failure = failureOf(connected(db).use(component).run({ n: 1 }, { signal: controller.signal }));
-    await until(async () => (await db.rows(SLEEPERS)).length);
+    await eventually(async () => (await db.rows(SLEEPERS)).length);
     controller.abort(new Error('stop'));
     t.equal(await failure, controller.signal.reason);
     t.equal(db.held(), 0);
@@ -171,7 +172,7 @@ postgres('a lost connection fails the run, and rejects no record', async (t, db)
       WHERE application_name = 'ducted' AND datname = current_database()`);
   const asking = etl().use(query(db.url, 'SELECT pg_sleep($1)', () => [500]));
   const failure = failureOf(sorted(asking, [{}]));
-  await until(async () => (await db.rows(SLEEPERS)).length);
+  await eventually(async () => (await db.rows(SLEEPERS)).length);
   await dropAll();
   t.match(await failure, { message: /terminat/ }, 'in a statement');
 
@@ -227,7 +228,7 @@ postgres('db may be a pool, also in the config, and that stays open', async (t, 
   const pool = db.pool();
   t.strictSame(await selectOne(pool), [{ one: 1 }]);
   t.strictSame(await selectOne('main', { main: pool }), [{ one: 1 }]);
-  t.same([pool.totalCount, pool.idleCount, pool.ending], [1, 1, false]);
+  t.strictSame([pool.totalCount, pool.idleCount, pool.ending], [1, 1, false]);
 });
 
 postgres('no error shows a password', async (t, db) => {

@@ -2,7 +2,9 @@ import { deepEqual } from 'node:assert/strict';
 import { aggregate, etl, insert, query } from 'ducted/etl';
 import fc from 'fast-check';
 import t from 'tap';
-import { databases, failureOf, range, sorted, until } from './fixtures/databases.js';
+import { exactly } from '../support/patterns.js';
+import { eventually } from '../support/waiting.js';
+import { databases, failureOf, range, sorted } from './fixtures/databases.js';
 
 const { both, sqlite, postgres } = databases(t);
 const PEOPLE = `CREATE TABLE people (id integer PRIMARY KEY, name text NOT NULL, city text DEFAULT 'none')`;
@@ -27,7 +29,7 @@ both("a slow source's records do not wait for a full batch", async (t, db) => {
   await db.exec(PEOPLE);
   async function* source() {
     yield person(1);
-    await until(async () => (await db.column('SELECT id FROM people')).length);
+    await eventually(async () => (await db.column('SELECT id FROM people')).length);
     yield person(2);
   }
   await intoPeople(db).run(source());
@@ -231,7 +233,7 @@ sqlite("whatever a table's conflict clause undoes, good records are stored once"
 postgres('a missing table fails the run, unless it is a record that names it', async (t, db) => {
   await t.rejects(sorted(intoPeople(db), person(1)), { code: 'NO_SUCH_TABLE' });
   const { rejects } = await sorted(etl().use(insert(db.url)), { _headers: { type: 'nope' }, id: 1 });
-  t.match(rejects, [{ error: { message: 'There is no table "nope"' } }]);
+  t.match(rejects, exactly({ error: { message: 'There is no table "nope"' } }));
 });
 
 postgres('a table can be in a schema', async (t, db) => {

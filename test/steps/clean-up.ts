@@ -1,6 +1,7 @@
 import { always, each, map, parallel, pipe, recover, retry, tap, timeout, undoable } from 'ducted';
 import t from 'tap';
 import { failing, failureOf, held, mark, settle } from '../core/fixtures/steps.js';
+import { exactly } from '../support/patterns.js';
 
 const undone = (name, step = mark(name)) => undoable(step, mark(`undo ${name}`));
 
@@ -50,7 +51,7 @@ t.test('a failure of clean-up or undo never hides the first error', async (t) =>
   const run = pipe(undone('a'), undoable(mark('b'), failing('undo')), last).run([]);
   t.equal((await failureOf(run)).message, 'first');
   t.strictSame(run.data, ['a', 'b', 'undo a']);
-  t.match(run.warnings, [/also failed: clean$/, /also failed: undo$/]);
+  t.match(run.warnings, exactly(/also failed: clean$/, /also failed: undo$/));
   t.equal(
     (await failureOf(pipe(always(pipe(), failing('clean'))).run())).message,
     'clean',

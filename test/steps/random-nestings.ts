@@ -56,7 +56,11 @@ function build(node, world, place) {
     stream: () => eachOf(branches(), n, world, true),
     retry: () => retry(guarded(node.step), { attempts: 2, delayMs: n - 1 }),
     recover: () => recover(guarded(node.step), (_, ctx) => (n > 1 ? Promise.resolve(ctx) : 0)),
-    timeout: () => timeout(inner(node.step, { isTimed: true }), n * 2),
+    timeout() {
+      const noteDeadline = (_, ctx) => Boolean(ctx.story.deadlines.set(node, world.clock.now + n * 2));
+      const step = inner(node.step, { isTimed: true, timeouts: [...place.timeouts, node] });
+      return when(noteDeadline, timeout(step, n * 2));
+    },
     when: () => when(async () => true, inner(node.step)),
     run() {
       const child = pipe(guarded(node.step));
@@ -70,7 +74,7 @@ function build(node, world, place) {
       return limit(counted, n);
     },
     always() {
-      const cleanup = guarded(node.cleanup, { inCleanUp: true });
+      const cleanup = guarded(node.cleanup, { inCleanUp: true, timeouts: [] });
       const made = always(
         guarded(node.step, { within: [...place.within, node] }),
         pipe((ctx) => {
@@ -107,9 +111,10 @@ function build(node, world, place) {
   return makers[type]();
 }
 
-function leafFor({ ms, heedsSignal, ending }, world, { within, inCleanUp, isTimed }, onSuccess) {
+function leafFor({ ms, heedsSignal, ending }, world, { within, inCleanUp, isTimed, timeouts }, onSuccess) {
   return function leaf(ctx) {
-    const { story, signal, $$state: stateAtStart } = ctx;
+    const { story, signal } = ctx;
+    const deadline = Math.min(...timeouts.map((node) => story.deadlines.get(node)));
     if (story.aborted && !inCleanUp) world.faults.push('a step started after the abort');
     if (story.ends.length) world.faults.push('a step started after the end');
     world.signals.add(signal);
@@ -124,8 +129,9 @@ function leafFor({ ms, heedsSignal, ending }, world, { within, inCleanUp, isTime
         story.failed.add(leaf);
         return ctx.error('failed');
       }
-      // Whether the engine has left a step behind shows only in its state.
-      const isLate = ctx.$$state !== stateAtStart;
+      // An abort or a timeout abandons the step, unless a clean-up lies between. A timeout's timer is
+      // older than the step's, so it wins a tie.
+      const isLate = Boolean(story.aborted && !inCleanUp) || (ms > 0 && world.clock.now >= deadline);
       onSuccess?.(ctx, isLate);
       if (isLate || (ending !== 'stop' && ending !== 'exit')) return ctx.done();
       story.exited ||= ending === 'exit';
@@ -175,15 +181,25 @@ function check({ ends, owed, deeds, run }) {
 
 async function play(root, abortTimes, watched, clock) {
   let ticks = 0;
-  const world = { faults: [], signals: new Set(), openSources: 0, tick: () => ++ticks };
-  const steps = pipe((ctx) => ((ctx.story = ctx.data), ctx.done()), build(root, world, { within: [] }));
+  const world = { clock, faults: [], signals: new Set(), openSources: 0, tick: () => ++ticks };
+  const steps = pipe(
+    (ctx) => ((ctx.story = ctx.data), ctx.done()),
+    build(root, world, { within: [], timeouts: [] }),
+  );
   let openSteps = 0;
   if (watched) steps.on('ducted:step:start', () => openSteps++).on('ducted:step:end', () => openSteps--);
   let running = abortTimes.length;
   const stories = abortTimes.map((abortAt) => {
     const controller = new AbortController();
     world.signals.add(controller.signal);
-    const story = { ends: [], deeds: [], owed: new Set(), working: new Set(), failed: new Set() };
+    const story = {
+      ends: [],
+      deeds: [],
+      owed: new Set(),
+      working: new Set(),
+      failed: new Set(),
+      deadlines: new Map(),
+    };
     story.abort = () => ((story.aborted = true), controller.abort());
     if (abortAt !== null) after(abortAt, story.abort);
     const onEnd = () => {

@@ -1,6 +1,7 @@
 // What a workflow must do on every back end.
 import { pipe } from 'ducted';
 import { workflow } from 'ducted/workflow';
+import { exactly } from './patterns.js';
 import { aborted, eventually, gate } from './waiting.js';
 
 export { storeConformance } from './store-conformance.js';
@@ -35,11 +36,11 @@ export async function conformance(t, makeOptions, { lacks = [] } = {}) {
       .on('paid', mark('ship'), { priority: 2, condition: (doc) => doc.inStock, next: 'shipped' });
     t.equal(await orders.push({ id: 'A', inStock: true }, { by: 'web' }), 'A');
     const other = await orders.push({ inStock: false });
-    t.same((await orders.result('A')).trail, ['check', 'pay', 'ship']);
-    t.same((await orders.result(other)).trail, ['check', 'pay', 'apologise']);
+    t.strictSame((await orders.result('A')).trail, ['check', 'pay', 'ship']);
+    t.strictSame((await orders.result(other)).trail, ['check', 'pay', 'apologise']);
     const seen = await orders.inspect('A');
-    t.has(seen, { id: 'A', state: 'shipped', status: 'finished', meta: { by: 'web' } });
-    t.same(movesOf(seen), ['initial>paid', 'paid>shipped']);
+    t.hasStrict(seen, { id: 'A', state: 'shipped', status: 'finished', meta: { by: 'web' } });
+    t.strictSame(movesOf(seen), ['initial>paid', 'paid>shipped']);
     t.equal(await orders.state(other), 'back-ordered');
     await t.rejects(orders.push({ id: 'A' }), { code: 'DUPLICATE' });
     await t.rejects(orders.result('nobody'), { code: 'NOT_FOUND' });
@@ -82,12 +83,17 @@ export async function conformance(t, makeOptions, { lacks = [] } = {}) {
     const id = await orders.push({});
     await t.rejects(orders.result(id), { code: 'DECLINED', message: 'declined \0' });
     const failed = await orders.inspect(id);
-    t.has(failed, { state: 'error', status: 'failed', errors: [{ code: 'DECLINED', state: 'checked' }] });
+    t.match(failed, {
+      state: 'error',
+      status: 'failed',
+      errors: exactly({ code: 'DECLINED', state: 'checked' }),
+    });
     t.equal(failed.doc.charged, undefined);
     broken = false;
     await orders.play(id);
-    t.has(await orders.result(id), { trail: ['check'], charged: true });
-    t.same(keys, Array(4).fill(keys[0]));
+    const { trail, charged } = await orders.result(id);
+    t.strictSame({ trail, charged }, { trail: ['check'], charged: true });
+    t.strictSame(keys, Array(4).fill(keys[0]));
   });
 
   await test('goes back, undoing the newest first, and plays with new keys', async (t, open) => {
@@ -105,14 +111,14 @@ export async function conformance(t, makeOptions, { lacks = [] } = {}) {
     await orders.result(id);
     await t.rejects(orders.back(id, 'nowhere'), { code: 'NEVER_VISITED' });
     await orders.back(id, 'one');
-    t.same(undone, ['two', 'one']);
+    t.strictSame(undone, ['two', 'one']);
     const paused = await orders.inspect(id);
-    t.has(paused, { state: 'one', status: 'paused', meta: { last: 'initial' } });
-    t.same(paused.doc.trail, ['initial']);
+    t.hasStrict(paused, { state: 'one', status: 'paused', meta: { last: 'initial' } });
+    t.strictSame(paused.doc.trail, ['initial']);
     await orders.play(id);
-    t.same((await orders.result(id)).trail, ['initial', 'one', 'two']);
+    t.strictSame((await orders.result(id)).trail, ['initial', 'one', 'two']);
     t.equal(new Set(keys).size, 5);
-    t.same(movesOf(await orders.inspect(id)).slice(2), [
+    t.strictSame(movesOf(await orders.inspect(id)).slice(2), [
       'two>done',
       'done>two rewind',
       'two>one rewind',
@@ -132,8 +138,8 @@ export async function conformance(t, makeOptions, { lacks = [] } = {}) {
     };
     const id = await both[0].push({});
     await both[1].result(id);
-    t.same(await race((each) => each.back(id, 'initial')), ['CONFLICT', 'won']);
-    t.same(await race((each) => each.play(id)), ['CONFLICT', 'won']);
+    t.strictSame(await race((each) => each.back(id, 'initial')), ['CONFLICT', 'won']);
+    t.strictSame(await race((each) => each.play(id)), ['CONFLICT', 'won']);
     held.open();
     await both[0].result(id);
     t.equal(runs, 2);
@@ -152,8 +158,8 @@ export async function conformance(t, makeOptions, { lacks = [] } = {}) {
     await open().cancel(id);
     await aborted(signal);
     const seen = await worker.inspect(id);
-    t.has(seen, { state: 'initial', status: 'paused' });
-    t.same([seen.transitions, seen.doc.touched], [[], undefined]);
+    t.hasStrict(seen, { state: 'initial', status: 'paused' });
+    t.strictSame([seen.transitions, seen.doc.touched], [[], undefined]);
   });
 
   await test(
@@ -166,7 +172,7 @@ export async function conformance(t, makeOptions, { lacks = [] } = {}) {
       const client = open();
       const ids = await client.pushMany(Array.from({ length: 30 }, (_, n) => ({ id: `d${n}` })));
       const docs = await Promise.all(ids.map((id) => client.result(id)));
-      t.same(
+      t.strictSame(
         docs.map(({ trail }) => trail),
         Array(30).fill(['initial', 'resize']),
       );
@@ -183,8 +189,8 @@ export async function conformance(t, makeOptions, { lacks = [] } = {}) {
       await started;
       await first.close({ timeoutMs: 20 });
       const second = open().on('initial', mark('second'), { next: 'done' });
-      t.same((await second.result(id)).trail, ['second']);
-      t.same((await second.inspect(id)).errors, []);
+      t.strictSame((await second.result(id)).trail, ['second']);
+      t.strictSame((await second.inspect(id)).errors, []);
     },
     ['sharing'],
   );
@@ -199,17 +205,17 @@ export async function conformance(t, makeOptions, { lacks = [] } = {}) {
       await orders.pushMany([{ id: 'a' }, { id: 'b' }, { id: 'c' }]);
       await Promise.all([orders.result('a'), orders.result('b')]);
       await eventually(async () => (await orders.state('c')) === 'waiting');
-      t.same(await orders.counts(), { done: 2, waiting: 1 });
+      t.strictSame(await orders.counts(), { done: 2, waiting: 1 });
       const ids = async (options) => (await orders.list(options)).map(({ id }) => id);
-      t.same(await ids({ limit: 2 }), ['a', 'b']);
-      t.same(await ids({ after: 'a', state: 'done' }), ['b']);
-      t.same(await ids({ status: 'running' }), ['c']);
+      t.strictSame(await ids({ limit: 2 }), ['a', 'b']);
+      t.strictSame(await ids({ after: 'a', state: 'done' }), ['b']);
+      t.strictSame(await ids({ status: 'running' }), ['c']);
       t.equal(await orders.prune({ olderThanMs: 3_600_000 }), 0);
       t.equal(await orders.prune({ olderThanMs: 0 }), 2);
-      t.same(await orders.counts(), { waiting: 1 });
+      t.strictSame(await orders.counts(), { waiting: 1 });
       await orders.push({ id: 'a' });
       await orders.result('a');
-      t.same(movesOf(await orders.inspect('a')), ['initial>done'], 'a pruned id starts a new life');
+      t.strictSame(movesOf(await orders.inspect('a')), ['initial>done'], 'a pruned id starts a new life');
     },
     ['listing'],
   );

@@ -66,7 +66,7 @@ export async function fleet(t, backEnd, settings = {}) {
             wrong.push(seen);
         }
       }
-      t.same(wrong.slice(0, 3), [], `all ${ids.length} finished, with each transition committed once`);
+      t.strictSame(wrong.slice(0, 3), [], `all ${ids.length} finished, with each transition committed once`);
     },
   };
 }

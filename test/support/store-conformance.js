@@ -57,16 +57,20 @@ export async function storeConformance(t, makeStore) {
     await store.write([a, b]);
     const entry = { seq: 1, detail: '"won"', doc: '"second"' };
     const stale = { ...next(b, { state: 'x' }, entry), expected: 7 };
-    t.same(await store.write([next(a, { docAt: 1 }, entry), stale, next(first('c'))]), [true, false, false]);
-    t.same(await store.write([next(a, {}, { seq: 1, detail: '"lost"' }), b]), [false, false]);
+    t.strictSame(await store.write([next(a, { docAt: 1 }, entry), stale, next(first('c'))]), [
+      true,
+      false,
+      false,
+    ]);
+    t.strictSame(await store.write([next(a, {}, { seq: 1, detail: '"lost"' }), b]), [false, false]);
     const history = async (id) => (await store.history(id)).map(({ seq, detail }) => [seq, detail]);
-    t.same(await history('a'), [
+    t.strictSame(await history('a'), [
       [0, '{}'],
       [1, '"won"'],
     ]);
-    t.same(await history('b'), [[0, '{}']]);
-    t.same(await history('c'), []);
-    t.same(
+    t.strictSame(await history('b'), [[0, '{}']]);
+    t.strictSame(await history('c'), []);
+    t.strictSame(
       (await store.load(['a', 'b'], true)).map(({ doc }) => doc),
       ['"second"', '"first"'],
     );
@@ -83,7 +87,7 @@ export async function storeConformance(t, makeStore) {
         other.write(batch('theirs').reverse()),
       ]);
       theirs.reverse();
-      t.same(
+      t.strictSame(
         mine.map((won, n) => won + theirs[n]),
         Array(40).fill(1),
       );
@@ -92,7 +96,7 @@ export async function storeConformance(t, makeStore) {
     await race(() => [...writes]);
     const mine = await race((who) => writes.map((write) => next(write, {}, { seq: 1, detail: `"${who}"` })));
     const entries = await Promise.all(writes.map(({ record }) => store.entry(record.id, 1)));
-    t.same(
+    t.strictSame(
       entries.map(({ detail }) => detail === '"mine"'),
       mine,
     );
@@ -108,12 +112,12 @@ export async function storeConformance(t, makeStore) {
       first('over', { dueAt: 1, lane: null, status: 'finished' }),
     ]);
     const due = await store.due(['initial', ''], 50, 10);
-    t.same(idsOf(due), ['expired', 'early', 'late']);
+    t.strictSame(idsOf(due), ['expired', 'early', 'late']);
     t.strictSame(
       { ...due[0] },
       { id: 'expired', version: record().version, lane: 'initial', dueAt: 40, leased: true },
     );
-    t.same(idsOf(await store.due(['initial', ''], 50, 2)), ['expired', 'early']);
+    t.strictSame(idsOf(await store.due(['initial', ''], 50, 2)), ['expired', 'early']);
   });
 
   await test('lists in pages, counts and prunes, each workflow apart', async (t, store, open) => {
@@ -128,16 +132,16 @@ export async function storeConformance(t, makeStore) {
     const paged = [];
     for (let page; (page = await store.list({ state: 'done', limit: 2, after: paged.at(-1) })).length;)
       paged.push(...idsOf(page));
-    t.same(paged.map(String).sort(), ['10', '9', 'B', 'a1', 'é']);
-    t.same(idsOf(await store.list({ status: 'failed', limit: 1 })), ['failed']);
-    t.same(await store.list({ state: 'done', status: 'failed', limit: 1 }), []);
+    t.strictSame(paged.map(String).sort(), ['10', '9', 'B', 'a1', 'é']);
+    t.strictSame(idsOf(await store.list({ status: 'failed', limit: 1 })), ['failed']);
+    t.strictSame(await store.list({ state: 'done', status: 'failed', limit: 1 }), []);
     t.strictSame(Object.fromEntries(await store.counts()), { done: 5, error: 1, initial: 1 });
 
     t.equal(await store.prune(10), 4);
-    t.same(idsOf(await store.list({ limit: 10 })).sort(), ['B', 'failed', 'waiting']);
-    t.same(await store.history('a1'), []);
-    t.same(await store.write([first('a1')]), [true], 'a pruned id is free again');
+    t.strictSame(idsOf(await store.list({ limit: 10 })).sort(), ['B', 'failed', 'waiting']);
+    t.strictSame(await store.history('a1'), []);
+    t.strictSame(await store.write([first('a1')]), [true], 'a pruned id is free again');
     t.equal((await store.history('a1')).length, 1);
-    t.same(await other.counts(), [['initial', 1]]);
+    t.strictSame(await other.counts(), [['initial', 1]]);
   });
 }

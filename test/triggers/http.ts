@@ -9,8 +9,10 @@ import t from 'tap';
 import { map, pipe } from 'ducted';
 import { etl } from 'ducted/etl';
 import { httpHandler, listen } from 'ducted/triggers';
+import { exactly } from '../support/patterns.js';
 import { runNode } from '../support/process.js';
-import { held, logOf, until } from './fixtures/waiting.js';
+import { eventually } from '../support/waiting.js';
+import { held, logOf } from './fixtures/waiting.js';
 
 const JSON_TYPE = 'application/json';
 const FORM = 'application/x-www-form-urlencoded';
@@ -91,13 +93,13 @@ t.test('the reply is JSON, whatever the data', async (t) => {
   for (const value of [null, 0, false, '', '[']) {
     t.equal((await post(url, JSON_TYPE, JSON.stringify(value))).body, value);
   }
-  t.same((await post(url, JSON_TYPE, Buffer.from('\ufeff[1]', 'utf16le'))).body, [1]);
-  t.same(
+  t.strictSame((await post(url, JSON_TYPE, Buffer.from('\ufeff[1]', 'utf16le'))).body, [1]);
+  t.strictSame(
     (await post(url, JSON_TYPE, '{"$$frame":{}}')).body,
     { $$frame: {} },
     'data never passes for a context',
   );
-  t.same(Object.entries((await ask(`${url}/?__proto__=x`)).body), [['__proto__', 'x']]);
+  t.strictSame(Object.entries((await ask(`${url}/?__proto__=x`)).body), [['__proto__', 'x']]);
   t.equal((await ask(await serve(t, httpHandler({ run() {} })))).body, null);
 });
 
@@ -109,10 +111,10 @@ t.test('a job gets the records, and replies with its summary after the last writ
     .on('ducted:warn', (message) => warnings.push(message));
   const { url } = await start(t, { 'POST /contacts': job });
   const { body } = await post(`${url}/contacts`, 'text/csv', Buffer.from('name,n\nAda,1\nZoë,2\n', 'latin1'));
-  t.match(body, { rejected: 0, durationMs: Number, stages: [{ name: 'save', in: 2, out: 2 }] });
-  t.match(warnings, [/windows-1252/i], 'a guess is a warning');
+  t.match(body, { rejected: 0, durationMs: Number, stages: exactly({ name: 'save', in: 2, out: 2 }) });
+  t.match(warnings, exactly(/windows-1252/i), 'a guess is a warning');
   await post(`${url}/contacts`, JSON_TYPE, '{"name":"Lin"}');
-  t.same(saved, ['Ada', 'Zoë', 'Lin']);
+  t.strictSame(saved, ['Ada', 'Zoë', 'Lin']);
 });
 
 t.test('400 and 415 say what is wrong, and start no run', async (t) => {
@@ -139,7 +141,7 @@ t.test('400 and 415 say what is wrong, and start no run', async (t) => {
   }
   t.equal((await ask(`${url}/?name=Zo%EB`)).status, 400);
   for (const method of ['HEAD', 'OPTIONS']) t.equal((await fetch(url, { method })).status, 405);
-  t.same(calls, []);
+  t.strictSame(calls, []);
 });
 
 t.test('401 for anything but the token, which is compared in constant time', async (t) => {
@@ -156,7 +158,7 @@ t.test('401 for anything but the token, which is compared in constant time', asy
   for (const header of wrong) {
     t.match(await withHeader(header), { status: 401, headers: { 'www-authenticate': 'Bearer' } }, header);
   }
-  t.same(lengths, Array(wrong.length).fill([32, 32]), 'equal lengths, whatever was sent');
+  t.strictSame(lengths, Array(wrong.length).fill([32, 32]), 'equal lengths, whatever was sent');
   t.equal((await withHeader('bearer sesame')).status, 200);
   t.equal((await ask(`${url}/absent`)).status, 401, 'the routes stay hidden');
   verdict = false;
@@ -228,18 +230,17 @@ t.test('500 tells the client nothing, and the operator all', async (t) => {
   ]) {
     t.strictSame([answer.status, answer.body], [500, wanted]);
   }
-  t.match(log, [
-    /^login: a run failed: Error: password hunter2/,
-    /cannot be sent as JSON/,
-    /left no req.body/,
-  ]);
+  t.match(
+    log,
+    exactly(/^login: a run failed: Error: password hunter2/, /cannot be sent as JSON/, /left no req.body/),
+  );
 });
 
 t.test('503 over maxConcurrent, across routes, until a run ends', async (t) => {
   const { target, calls } = held();
   const { url } = await start(t, { 'GET /held': target, 'GET /': echo }, { maxConcurrent: 2 });
   const answers = [ask(`${url}/held`), ask(`${url}/held`)];
-  await until(() => calls.length === 2);
+  await eventually(() => calls.length === 2);
   t.match(await ask(url), {
     status: 503,
     body: { error: { code: 'BUSY' } },
@@ -259,15 +260,15 @@ for (const name of ['node:http', 'Express, behind its parsers']) {
     const url = await serve(t, mounts[name](httpHandler(target)));
     const leaver = open(url, 'POST / HTTP/1.1', `Content-Type: ${JSON_TYPE}`, 'Content-Length: 2');
     leaver.write('{}');
-    await until(() => calls.length === 1);
+    await eventually(() => calls.length === 1);
     const stayer = post(url, JSON_TYPE, '{"stays":true}');
-    await until(() => calls.length === 2);
+    await eventually(() => calls.length === 2);
     t.equal(calls[0].signal.aborted, false, 'the end of the body is not a leaving');
     leaver.destroy();
-    await until(() => log.length);
+    await eventually(() => log.length);
     t.equal(calls[0].signal.reason.code, 'CLIENT_LEFT');
     calls[1].done();
-    t.same((await stayer).body, { stays: true });
+    t.strictSame((await stayer).body, { stays: true });
     t.equal(calls[1].signal.aborted, false);
   });
 }
@@ -278,9 +279,9 @@ t.test('leaving aborts every request that was sent on the connection', async (t)
   const { url } = await start(t, { 'GET /': target });
   const socket = open(url, 'GET / HTTP/1.1');
   socket.write('GET / HTTP/1.1\r\nHost: test\r\n\r\n'.repeat(14));
-  await until(() => calls.length === 15);
+  await eventually(() => calls.length === 15);
   socket.destroy();
-  await until(() => calls.every(({ signal }) => signal.aborted));
+  await eventually(() => calls.every(({ signal }) => signal.aborted));
   t.equal(calls[14].signal.reason.code, 'CLIENT_LEFT');
 });
 
@@ -297,12 +298,12 @@ t.test('a client that leaves during its upload, or before the handler, starts no
   const half = open(url, 'POST / HTTP/1.1', 'Content-Type: text/csv', 'Content-Length: 100');
   half.write('a,b\n1,2\n');
   const early = open(url, 'GET / HTTP/1.1');
-  await until(() => requests.length === 2);
+  await eventually(() => requests.length === 2);
   half.destroy();
   early.destroy();
-  await until(() => requests.every(({ socket }) => socket.closed));
+  await eventually(() => requests.every(({ socket }) => socket.closed));
   await handler.stop({ timeoutMs: Infinity });
-  t.same([calls, log], [[], []]);
+  t.strictSame([calls, log], [[], []]);
 });
 
 t.test('stop() lets runs reply, and aborts those past the deadline', async (t) => {
@@ -311,9 +312,9 @@ t.test('stop() lets runs reply, and aborts those past the deadline', async (t) =
   const handler = httpHandler(target);
   const url = await serve(t, handler);
   const quick = ask(url);
-  await until(() => calls.length === 1);
+  await eventually(() => calls.length === 1);
   const slow = ask(url);
-  await until(() => calls.length === 2);
+  await eventually(() => calls.length === 2);
   const patient = handler.stop();
   const wanted = { status: 503, body: { error: { code: 'STOPPED' } } };
   t.match(await ask(url), wanted, 'nothing new starts');
@@ -350,7 +351,7 @@ t.test('after stop() the process ends, though clients keep their connections', a
     }
     await stop();`;
   const ended = await runNode(['--input-type=module', '-e', script], { timeout: 28_000 });
-  t.same(ended, { code: 0, signal: null, stdout: '200\n413\n', stderr: '' });
+  t.strictSame(ended, { code: 0, signal: null, stdout: '200\n413\n', stderr: '' });
 });
 
 t.test('bad options are refused', async (t) => {

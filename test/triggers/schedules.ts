@@ -5,8 +5,10 @@ import { always, pipe } from 'ducted';
 import { etl } from 'ducted/etl';
 import { trace } from 'ducted/observe';
 import { cron, every } from 'ducted/triggers';
+import { exactly } from '../support/patterns.js';
 import { runNode } from '../support/process.js';
-import { held, logOf, until } from './fixtures/waiting.js';
+import { eventually } from '../support/waiting.js';
+import { held, logOf } from './fixtures/waiting.js';
 
 /** Puts the timers and the date in the test's hands. Gives the function that moves them on. */
 function fakeClock(t, now = '2027-01-01T00:00Z') {
@@ -33,9 +35,9 @@ for (const overlap of [undefined, 'queue']) {
       })
       .on('ducted:warn', (message) => warnings.push(message));
     const trigger = every(10, job, { overlap });
-    await until(() => seen.length >= 6 && warnings.length);
+    await eventually(() => seen.length >= 6 && warnings.length);
     await trigger.stop();
-    t.same([...new Set(seen)], [1]);
+    t.strictSame([...new Set(seen)], [1]);
     t.equal(running, 0, 'stop() waited');
     t.match(warnings[0], /^every\(\) skipped a tick, because /);
   });
@@ -61,12 +63,16 @@ t.test('each skipped tick is a warning of the run under way', async (t) => {
   const { target, calls } = held();
   const trigger = every(10, target);
   await pass(40, 10);
-  t.same(log, ['held: every() skipped a tick, because the last run has not ended.'], 'unheard, once a run');
+  t.strictSame(
+    log,
+    ['held: every() skipped a tick, because the last run has not ended.'],
+    'unheard, once a run',
+  );
 
   const paths = [];
   target.on('ducted:warn', (_, { path }) => paths.push(path.join(' > ')));
   await pass(20, 10);
-  t.same(paths, ['held > wait', 'held > wait']);
+  t.strictSame(paths, ['held > wait', 'held > wait']);
   t.equal(log.length, 1);
   calls[0].done();
   await turn();
@@ -74,7 +80,7 @@ t.test('each skipped tick is a warning of the run under way', async (t) => {
 
   const traced = trace(target);
   await pass(20, 10);
-  t.match(traced.runs[0].warnings, [/skipped a tick/], 'observers show it');
+  t.match(traced.runs[0].warnings, exactly(/skipped a tick/), 'observers show it');
   calls[1].done();
   await trigger.stop();
 });
@@ -85,9 +91,9 @@ t.test('"queue" keeps one tick waiting, and stop() drops it', async (t) => {
   const { target, calls } = held();
   const trigger = every(10, target, { overlap: 'queue' });
   await pass(20, 10);
-  t.same([calls.length, log], [1, []]);
+  t.strictSame([calls.length, log], [1, []]);
   await pass(30, 10);
-  t.match(log, [/another is waiting/]);
+  t.match(log, exactly(/another is waiting/));
   calls[0].done();
   await turn();
   t.equal(calls.length, 2, 'the waiting tick runs at once');
@@ -112,7 +118,7 @@ t.test('"allow" runs side by side, and stop() waits for all', async (t) => {
   calls[0].done();
   calls[2].done();
   await pass(60_000);
-  t.same([calls.length, hasStopped, calls[1].signal.aborted], [3, false, false]);
+  t.strictSame([calls.length, hasStopped, calls[1].signal.aborted], [3, false, false]);
   calls[1].done();
   await stopped;
 });
@@ -129,12 +135,12 @@ t.test('a failed run is reported, and the schedule goes on', async (t) => {
   const heard = [];
   failing.on('ducted:error', (error) => heard.push(error));
   await pass(10);
-  t.same([heard.length, log.length], [1, 2], 'a listener takes the place of the log');
+  t.strictSame([heard.length, log.length], [1, 2], 'a listener takes the place of the log');
   await trigger.stop();
 
   const own = every(10, { run: () => JSON.parse('{') });
   await pass(20, 10);
-  t.match(log.slice(2), [/^ducted: a run failed: SyntaxError/, /SyntaxError/]);
+  t.match(log.slice(2), exactly(/^ducted: a run failed: SyntaxError/, /SyntaxError/));
   await own.stop();
 });
 
@@ -148,16 +154,16 @@ t.test('stop() waits up to its deadline, then aborts and lets clean-up run', asy
   trigger.stop().then(() => events.push('stopped'));
   await pass(29_999);
   await pass(0.5);
-  t.same(events, []);
+  t.strictSame(events, []);
   await pass(200, 50);
-  t.same(events, ['cleaned', 'STOPPED', 'stopped']);
+  t.strictSame(events, ['cleaned', 'STOPPED', 'stopped']);
 });
 
 t.test('stop() does not wait for ever on a target that ignores its signal', async (t) => {
   let signal;
   const trigger = every(1, { run: (_, options) => new Promise(() => (signal = options.signal)) });
   logOf(t);
-  await until(() => signal);
+  await eventually(() => signal);
   const patient = trigger.stop({ timeoutMs: 10 });
   await Promise.all([patient, trigger.stop({ timeoutMs: 0 })]);
   t.match(signal.reason, { code: 'STOPPED', message: / 0 ms later/ }, 'the earlier deadline holds');
@@ -174,9 +180,9 @@ t.test('a run may stop its own trigger', async (t) => {
       events.push('ended');
     }),
   );
-  await until(() => stops.length);
+  await eventually(() => stops.length);
   await Promise.all(stops);
-  t.same(events, ['ended']);
+  t.strictSame(events, ['ended']);
 });
 
 const changes = [
@@ -205,7 +211,7 @@ for (const [timezone, from, pattern, wanted] of changes) {
     );
     await pass(4 * 3_600_000, 30_000);
     await trigger.stop();
-    t.same(times, wanted);
+    t.strictSame(times, wanted);
   });
 }
 
@@ -215,7 +221,10 @@ t.test('cron() has the same rule for overlap', async (t) => {
   const { target, calls } = held();
   const trigger = cron('* * * * * *', target);
   await pass(3000, 500);
-  t.same([calls.length, log], [1, ['held: cron() skipped a tick, because the last run has not ended.']]);
+  t.strictSame(
+    [calls.length, log],
+    [1, ['held: cron() skipped a tick, because the last run has not ended.']],
+  );
   calls[0].done();
   await trigger.stop();
   await pass(3000, 500);
@@ -230,7 +239,7 @@ t.test('a schedule keeps the process alive, and stop() lets it go', async (t) =>
       const clock = cron('* * * * * *', { run: () => void clock.stop().then(() => console.log('stopped')) });
     } });`;
   const ended = await runNode(['--input-type=module', '-e', script], { timeout: 28_000 });
-  t.same(ended, { code: 0, signal: null, stdout: 'stopped\n', stderr: '' });
+  t.strictSame(ended, { code: 0, signal: null, stdout: 'stopped\n', stderr: '' });
 });
 
 t.test('bad arguments are refused at once', async (t) => {

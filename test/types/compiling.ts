@@ -41,12 +41,12 @@ function chain(start, length, more = '') {
 
 // A line that must not compile is marked @ts-expect-error, which is itself an error if the line compiles.
 t.test('what must compile does, and what must not does not', async (t) => {
-  t.same(compile(readdirSync(folder)).errors, []);
+  t.strictSame(compile(readdirSync(folder)).errors, []);
 });
 
 t.test('the same under the stricter options', async (t) => {
   const stricter = { exactOptionalPropertyTypes: true, noUncheckedIndexedAccess: true };
-  t.same(compile(readdirSync(folder), {}, stricter).errors, []);
+  t.strictSame(compile(readdirSync(folder), {}, stricter).errors, []);
 });
 
 t.test('a step that does not fit is an error at that step', async (t) => {
@@ -69,14 +69,14 @@ for (const [name, start, more] of [
 ]) {
   t.test(`a chain of 50 assigns knows every key: ${name}`, async (t) => {
     const { errors, instantiations } = compile([], { 'chain.ts': chain(start, 50, more) });
-    t.same(errors, []);
+    t.strictSame(errors, []);
     // The compiler's work as a count, which a loaded machine does not change.
     t.ok(instantiations < 1_000_000, `${instantiations} instantiations`);
   });
 }
 
 t.test('so does one of 100', async (t) => {
-  t.same(compile([], { 'chain.ts': chain('pipe<{ id: string }>()', 100) }).errors, []);
+  t.strictSame(compile([], { 'chain.ts': chain('pipe<{ id: string }>()', 100) }).errors, []);
 });
 
 t.test('a library can export steps and pipes, and emit their declarations', async (t) => {
@@ -95,5 +95,5 @@ t.test('a library can export steps and pipes, and emit their declarations', asyn
   const project = t.testdir({ 'package.json': '{ "type": "module" }', 'library.ts': text });
   for (const part of ['package.json', 'dist'])
     cpSync(part, `${project}/node_modules/ducted/${part}`, { recursive: true });
-  t.same(compile([`${project}/library.ts`], {}, { declaration: true }).errors, []);
+  t.strictSame(compile([`${project}/library.ts`], {}, { declaration: true }).errors, []);
 });

@@ -6,6 +6,7 @@ import { batch, etl } from 'ducted/etl';
 import { memory, workflow } from 'ducted/workflow';
 import fc from 'fast-check';
 import t from 'tap';
+import { exactly } from '../support/patterns.js';
 import { runNode } from '../support/process.js';
 import { aborted, eventually, gate } from '../support/waiting.js';
 import { callbackStore, promiseStore } from './fixtures/own.js';
@@ -44,18 +45,18 @@ await t.test("Banzai's forms", async (t) => {
       condition: [async () => true, (doc, done) => setImmediate(done, null, doc.name === 'a')],
       next: 'done',
     })
-    .on('checked', (_doc, done) => done(new Error('no')));
+    .on('checked', (_doc, done) => done(new Error('not named a')));
   const id = await promisify(orders.push)({ name: 'a' });
-  t.has(await promisify(orders.result)(id), { replaced: true });
-  t.has(await promisify(docs.load)(id), { id, replaced: true });
-  t.same((await orders.inspect(id)).meta, { seen: true });
-  t.same([lines[0], lines[1]], ['at a', `orders ${id}: new -> checked`]);
+  t.hasStrict(await promisify(orders.result)(id), { replaced: true });
+  t.hasStrict(await promisify(docs.load)(id), { id, replaced: true });
+  t.strictSame((await orders.inspect(id)).meta, { seen: true });
+  t.strictSame([lines[0], lines[1]], ['at a', `orders ${id}: new -> checked`]);
   const other = await orders.push({ name: 'b' });
-  await t.rejects(promisify(orders.result)(other), /no/);
+  await t.rejects(promisify(orders.result)(other), { message: 'not named a' });
   t.equal(await promisify(orders.stateFor)(other), 'broken');
   await t.rejects(orders.back(id, 'checked', 'new'), { code: 'CONFLICT' });
   await promisify(orders.back)(id, 'done', 'new');
-  t.has(await promisify(docs.load)(id), { id, name: 'a' });
+  t.hasStrict(await promisify(docs.load)(id), { id, name: 'a' });
   await t.rejects(orders.counts(), { code: 'UNSUPPORTED' });
 });
 
@@ -72,7 +73,7 @@ await t.test('a doc store is where the document lives', async (t) => {
     { next: 'done' },
   );
   t.strictSame(await through(embedded, { id: 'B', state: 'Ohio' }), { id: 'B', state: 'Ohio' });
-  t.has(await docStore.load('B'), { state: 'Ohio', flow: { state: 'done', status: 'finished' } });
+  t.hasStrict(await docStore.load('B'), { state: 'Ohio', flow: { state: 'done', status: 'finished' } });
   await t.rejects(embedded.push({ flow: 1 }), /embedStateInDocProp/);
 });
 
@@ -85,8 +86,8 @@ await t.test('the three ways to finish', async (t) => {
     ['stays', 'initial', ['b']],
     ['none', 'initial'],
   ]) {
-    t.same((await through(orders, { id })).trail, trail);
-    t.has(await orders.inspect(id), { state, status: 'finished' });
+    t.strictSame((await through(orders, { id })).trail, trail);
+    t.hasStrict(await orders.inspect(id), { state, status: 'finished' });
   }
 });
 
@@ -99,9 +100,9 @@ await t.test('the error state may have handlers', async (t) => {
     .on('error', failWith('second'));
   t.equal((await through(orders, { id: 'mended' })).why, 'first');
   await t.rejects(through(orders, { id: 'noted' }), /first/);
-  t.has(await orders.inspect('noted'), { status: 'failed', doc: { why: 'first' } });
+  t.hasStrict(await orders.inspect('noted'), { status: 'failed', doc: { why: 'first' } });
   await t.rejects(through(orders, { id: 'worse' }), /first/);
-  t.same(
+  t.strictSame(
     (await orders.inspect('worse')).errors.map(({ message }) => message),
     ['first', 'second'],
   );
@@ -114,7 +115,9 @@ await t.test('timeouts, retry.when and conditions that throw', async (t) => {
   });
   t.ok(signal.aborted);
   const options = { attempts: 9, delayMs: 0, when: () => ++tries < 3 };
-  await t.rejects(through(open(t).on('initial', failWith('no'), { retry: options })), /no/);
+  await t.rejects(through(open(t).on('initial', failWith('declined'), { retry: options })), {
+    message: 'declined',
+  });
   t.equal(tries, 3);
   await t.rejects(through(open(t).on('initial', nothing, { condition: failWith('unsure') })), /unsure/);
 });
@@ -130,7 +133,13 @@ await t.test('events', async (t) => {
     .on('ducted:error', (error, doc) => heard.push([error.message, doc.id]))
     .on('ducted:end', (doc, { status }) => heard.push([doc.id, status]));
   await t.rejects(through(orders, { id: 'A' }));
-  t.same(heard, [['odd', 'orders', 'warn'], [1], ['A', 'initial', 'one'], ['no', 'A'], ['A', 'failed']]);
+  t.strictSame(heard, [
+    ['odd', 'orders', 'warn'],
+    [1],
+    ['A', 'initial', 'one'],
+    ['no', 'A'],
+    ['A', 'failed'],
+  ]);
   t.throws(() => orders.on('ducted:end', nothing), /workflow\.events/);
 });
 
@@ -167,12 +176,12 @@ await t.test('from(pipe)', async (t) => {
   await t.rejects(through(orders, { call: ['goto', 'shp'] }), /steer, pay, ship, thank/);
 
   await through(orders, { id: 'A' });
-  t.same(
+  t.strictSame(
     (await orders.inspect('A')).transitions.map(({ from }) => from),
     ['steer', 'pay', 'ship', 'thank'],
   );
   await orders.back('A', 'pay');
-  t.same(undone, ['pay']);
+  t.strictSame(undone, ['pay']);
   t.throws(() => open(t).from(pipe(mark('a'), async () => {})), /#2 has no name/);
   t.throws(() => open(t).from(pipe(mark('a'), mark('a'))), /#2 is called "a"/);
 });
@@ -187,9 +196,13 @@ await t.test('a rewind stops where an undo fails, and another goes on from there
     .on('one', mark('b'), { next: 'done', undo: undo('b') });
   await through(orders, { id: 'A' });
   await t.rejects(orders.back('A', 'initial'), /bank is down/);
-  t.has(await orders.inspect('A'), { state: 'one', status: 'paused', errors: [{ message: 'bank is down' }] });
+  t.match(await orders.inspect('A'), {
+    state: 'one',
+    status: 'paused',
+    errors: exactly({ message: 'bank is down' }),
+  });
   await orders.back('A', 'initial');
-  t.same(undone, ['b', 'a', 'a']);
+  t.strictSame(undone, ['b', 'a', 'a']);
 });
 
 await t.test('a client with no handlers leaves the undoing to a worker', async (t) => {
@@ -198,7 +211,7 @@ await t.test('a client with no handlers leaves the undoing to a worker', async (
   const client = open(t, { store });
   await through(client, { id: 'A' });
   await client.back('A', 'initial');
-  t.same([undone, await client.state('A')], [['a'], 'initial']);
+  t.strictSame([undone, await client.state('A')], [['a'], 'initial']);
 });
 
 await t.test('concurrency is a limit, and a loop starves no other document', async (t) => {
@@ -221,7 +234,7 @@ await t.test('concurrency is a limit, and a loop starves no other document', asy
     next: 'initial',
   });
   await looping.push({ id: 'loop', loop: true });
-  t.same(await through(looping, { id: 'B' }), { id: 'B' });
+  t.strictSame(await through(looping, { id: 'B' }), { id: 'B' });
   await looping.cancel('loop');
 });
 
@@ -237,12 +250,12 @@ await t.test('a job feeds a workflow', async (t) => {
   const orders = open(t);
   const records = Array.from({ length: 25 }, (_, id) => ({ id }));
   const feed = etl().use(batch((docs) => orders.pushMany(docs), { size: 10 }));
-  t.same(
+  t.strictSame(
     await feed.collect(records),
     records.map(({ id }) => id),
   );
   await t.rejects(orders.pushMany([{ id: 'new' }, { id: 3 }]), { code: 'DUPLICATE' });
-  t.same(await orders.counts(), { initial: 25 });
+  t.strictSame(await orders.counts(), { initial: 25 });
 });
 
 await t.test('any storable value comes back equal', async (t) => {
@@ -271,7 +284,7 @@ await t.test('what cannot be stored is refused with its path', async (t) => {
     message: 'doc.scan.png',
   });
   await t.rejects(through(orders), { message: 'doc.later is a symbol' });
-  t.same(await orders.counts(), { error: 1 });
+  t.strictSame(await orders.counts(), { error: 1 });
 });
 
 await t.test('misuse is named', async (t) => {
@@ -291,8 +304,8 @@ await t.test('by default it is kept in .ducted/NAME.db, whatever the name', asyn
   const cwd = t.testdir();
   const program = `import { workflow } from '${import.meta.resolve('ducted/workflow')}';
     for (const name of ['orders', '../out']) await workflow(name).push({});`;
-  t.has(await runNode(['--input-type=module', '-e', program], { cwd }), { code: 0, stderr: '' });
-  t.same(
+  t.hasStrict(await runNode(['--input-type=module', '-e', program], { cwd }), { code: 0, stderr: '' });
+  t.strictSame(
     ['orders.db', '_._out.db'].map((name) => existsSync(join(cwd, '.ducted', name))),
     [true, true],
   );
@@ -307,8 +320,10 @@ await t.test("an undoable handler's undo is the transition's, and one deeper ins
   );
   await through(orders, { id: 'A' });
   await orders.back('A', 'note');
-  await t.rejects(through(open(t).on('initial', pipe(charge(), failWith('no')))), /no/);
-  t.same(keys, [keys[0], keys[0] + ':undo', keys[2], keys[2] + ':undo']);
+  await t.rejects(through(open(t).on('initial', pipe(charge(), failWith('declined')))), {
+    message: 'declined',
+  });
+  t.strictSame(keys, [keys[0], keys[0] + ':undo', keys[2], keys[2] + ':undo']);
   await through(orders);
   t.match(warnings, { length: 1, 0: /undoable step inside deep/ });
 });
@@ -316,17 +331,17 @@ await t.test("an undoable handler's undo is the transition's, and one deeper ins
 await t.test("a pipe's own ctx.key is its own", async (t) => {
   const set = named('set', async (ctx) => void (ctx.key = 'mine'));
   const get = named('get', async (ctx) => void (ctx.data.key = ctx.key));
-  t.same(await through(open(t).from(pipe(set, get))), { key: 'mine' });
+  t.strictSame(await through(open(t).from(pipe(set, get))), { key: 'mine' });
 });
 
 await t.test('from(pipe) starts alike whoever pushes', async (t) => {
   const steps = pipe(mark('a'), mark('b'));
   const [split, led] = [memory(), memory()];
   for (const state of ['a', 'b']) open(t, { store: split, work: [state] }).from(steps);
-  t.same((await through(open(t, { store: split }))).trail, ['a', 'b']);
+  t.strictSame((await through(open(t, { store: split }))).trail, ['a', 'b']);
   const worker = open(t, { store: led }).on('initial', mark('check'), { next: 'a' }).from(steps);
   for (const pusher of [worker, open(t, { store: led })])
-    t.same((await through(pusher)).trail, ['check', 'a', 'b']);
+    t.strictSame((await through(pusher)).trail, ['check', 'a', 'b']);
   t.throws(() => open(t).from(steps).on('initial', nothing), /before from/);
 });
 

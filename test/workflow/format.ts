@@ -14,11 +14,11 @@ async function checkAtRest(t, orders) {
   t.hasStrict(await orders.inspect(42), { id: 42, state: 'shipped', meta: { by: 'web' } });
   await t.rejects(orders.result('failed'), { message: 'declined', code: 'DECLINED', cause: 'no funds' });
   const { status, transitions } = await orders.inspect('paused');
-  t.same([status, transitions.map(({ to }) => to)], ['paused', ['paid', 'shipped', 'paid']]);
+  t.strictSame([status, transitions.map(({ to }) => to)], ['paused', ['paid', 'shipped', 'paid']]);
   await orders.back(42, 'initial');
   for (const id of [42, 'failed', 'paused']) {
     await orders.play(id);
-    t.same((await orders.result(id)).trail, ['initial', 'paid']);
+    t.strictSame((await orders.result(id)).trail, ['initial', 'paid']);
   }
 }
 
@@ -29,15 +29,16 @@ await t.test('a SQLite file of format 1', async (t) => {
   const hook = (what, { data, user }) => calls.push(`${data.id}: ${what}, ${user}`);
   const orders = define(workflow('orders', { store: sqlite(file), error() {} }), hook);
   try {
-    for (const id of ['retrying', 'leased']) t.same((await orders.result(id)).trail, ['initial', 'paid']);
+    for (const id of ['retrying', 'leased'])
+      t.strictSame((await orders.result(id)).trail, ['initial', 'paid']);
     await eventually(async () => (await orders.inspect('rewinding')).status === 'paused');
-    t.same(calls.map(String).sort(), [
+    t.strictSame(calls.map(String).sort(), [
       'leased: paid, first',
       'retrying: paid, first',
       'rewinding: undo initial, first',
     ]);
     await checkAtRest(t, orders);
-    t.same(await orders.counts(), { shipped: 5, initial: 1 });
+    t.strictSame(await orders.counts(), { shipped: 5, initial: 1 });
   } finally {
     await orders.close();
   }

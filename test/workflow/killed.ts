@@ -75,16 +75,16 @@ for (const { kind, points } of [
       const paused = await eventually(() =>
         own.client.inspect(id).then((seen) => seen.status === 'paused' && seen),
       );
-      t.same([paused.state, paused.doc.trail], ['initial', []]);
-      t.same(
+      t.strictSame([paused.state, paused.doc.trail], ['initial', []]);
+      t.strictSame(
         paused.transitions.map(({ to }) => to),
         ['one', 'two', 'done', 'two', 'one', 'initial'],
       );
       const lines = new Set(readFileSync(join(folder, 'undone'), 'utf8').split('\n'));
       const undone = [...lines].filter((line) => line.startsWith(`${id} `)).map((line) => line.split(' ')[1]);
-      t.same(undone, ['two', 'one', 'initial'], 'each undo ran, under one key');
+      t.strictSame(undone, ['two', 'one', 'initial'], 'each undo ran, under one key');
       await own.client.play(id);
-      t.same((await own.client.result(id)).trail, ['initial', 'one', 'two']);
+      t.strictSame((await own.client.result(id)).trail, ['initial', 'one', 'two']);
       await own.kill(worker);
     }
   });

@@ -7,6 +7,7 @@ import Database from 'better-sqlite3';
 import { sqlite, workflow } from 'ducted/workflow';
 import t from 'tap';
 import { fleet } from '../support/fleet.js';
+import { exactly } from '../support/patterns.js';
 import { run, spawnNode } from '../support/process.js';
 import { eventually } from '../support/waiting.js';
 
@@ -45,8 +46,8 @@ await t.test('a worker that was blocked past its lease cannot commit', async (t)
   writeFileSync(`${file}.go`, '');
   t.match(await blocked.ended, { code: 0, stdout: /taken over/ });
   const { doc, transitions } = await other.inspect('A');
-  t.same([doc.by, transitions.length], ['the other', 1]);
-  t.match(warnings, [/taken over in initial/]);
+  t.strictSame([doc.by, transitions.length], ['the other', 1]);
+  t.match(warnings, exactly(/taken over in initial/));
 });
 
 await t.test('a handler that outlasts its lease during close() still commits, and runs once', async (t) => {
@@ -55,8 +56,8 @@ await t.test('a handler that outlasts its lease during close() still commits, an
   const closing = spawn('closing');
   await eventually(log);
   const other = open().on('initial', sign('the other'), { next: 'done' });
-  t.has(await closing.ended, { code: 0, stderr: '' }, 'and then the process exits by itself');
-  t.same([(await other.result('A')).by, log()], ['the closing one', 'started\n']);
+  t.hasStrict(await closing.ended, { code: 0, stderr: '' }, 'and then the process exits by itself');
+  t.strictSame([(await other.result('A')).by, log()], ['the closing one', 'started\n']);
 });
 
 await t.test('of calls from four processes at once, one wins', async (t) => {
@@ -68,9 +69,12 @@ await t.test('of calls from four processes at once, one wins', async (t) => {
     ['back', 'A', 'initial'],
     ['play', 'A'],
   ]) {
-    const at = Date.now() + 1500;
-    const ends = await Promise.all([1, 2, 3, 4].map(() => spawn('calling', at, ...call).ended));
-    t.same(ends.map(({ stdout }) => String(stdout).trim()).sort(), [
+    const callers = [1, 2, 3, 4].map(() => spawn('calling', ...call));
+    // All four have read the same version before any of them writes.
+    await Promise.all(callers.map((caller) => caller.printed(/about to write/)));
+    for (const caller of callers) caller.stdin.end();
+    const ends = await Promise.all(callers.map((caller) => caller.ended));
+    t.strictSame(ends.map(({ stdout }) => String(stdout).trim()).sort(), [
       'CONFLICT',
       'CONFLICT',
       'CONFLICT',
@@ -93,8 +97,8 @@ await t.test("a renamed state's documents wait, visibly", async (t) => {
   renamed.start(1);
   await renamed.check(await renamed.push(3));
   await sleep(600);
-  t.same(await renamed.client.counts(), { paid: 1, done: 3 });
-  t.has(await renamed.client.inspect('A'), { state: 'paid', status: 'running' });
+  t.strictSame(await renamed.client.counts(), { paid: 1, done: 3 });
+  t.hasStrict(await renamed.client.inspect('A'), { state: 'paid', status: 'running' });
   t.equal((await open().on('paid', sign('mended')).result('A')).by, 'mended');
 });
 
@@ -104,8 +108,8 @@ await t.test('a circular error with a BigInt, a NUL and a huge message is record
   await client.push({ id: 'A' });
   t.equal((await spawn('circular').ended).code, 0);
   const error = await client.result('A').catch((error) => error);
-  t.same([error.name, error.code, error.message.slice(0, 7)], ['RangeError', 'E_ODD', 'nul \0 x']);
-  t.same([error.cause.message, error.cause.code, error.cause.cause], ['inner', '7', '[circular]']);
+  t.strictSame([error.name, error.code, error.message.slice(0, 7)], ['RangeError', 'E_ODD', 'nul \0 x']);
+  t.strictSame([error.cause.message, error.cause.code, error.cause.cause], ['inner', '7', '[circular]']);
   t.match(error.message.slice(-30), /… \(10000006 characters\)$/);
 });
 
@@ -138,7 +142,7 @@ await t.test('a document that kills each worker is failed, and those beside it f
   while (await Promise.race([spawn('poisoned').ended, outcomes.then(() => false)])) deaths++;
   t.equal(deaths, 5);
   t.match((await outcomes)[4].reason, { code: 'CRASHED', message: /5 times in "initial"/ });
-  t.same(await client.counts(), { done: 8, error: 1 });
+  t.strictSame(await client.counts(), { done: 8, error: 1 });
 });
 
 await t.test('a full disk rejects push, and loses nothing that was taken', async (t) => {
@@ -148,7 +152,7 @@ await t.test('a full disk rejects push, and loses nothing that was taken', async
   t.equal(code, 'STORE_FAILED');
   t.match(message, file);
   t.ok(taken.length > 0);
-  t.same(
+  t.strictSame(
     (await open().list({ limit: 1000 })).map(({ id }) => id),
     taken.map(String).sort(),
   );
@@ -162,7 +166,7 @@ await t.test('a read-only file rejects push', async (t) => {
   chmodSync(folder, 0o777);
   chmodSync(file, 0o444);
   const { taken, code, message } = JSON.parse((await spawn('filling', 'unprivileged').ended).stdout);
-  t.same([taken, code], [[], 'STORE_FAILED']);
+  t.strictSame([taken, code], [[], 'STORE_FAILED']);
   t.match(message, /orders\.db: .*readonly.*writable/);
 });
 
@@ -201,7 +205,7 @@ await t.test('processes that race to create a file all succeed', async (t) => {
   ];
   const ids = [1, 2, 3, 4, 5];
   const ends = await Promise.all(ids.map((n) => workers.spawn({ calls: calls(n) }).ended));
-  t.same(
+  t.strictSame(
     ends.map(({ code }) => code),
     [0, 0, 0, 0, 0],
   );
@@ -229,7 +233,7 @@ await t.test('history only grows, and an unchanged document is stored once', asy
   await idle.play('A');
   await idle.result('A');
   t.strictSame(rows().slice(0, 4), before);
-  t.same(
+  t.strictSame(
     rows().map(({ doc }) => doc !== null),
     [true, true, true, true, false, false, false, false, false],
   );
