@@ -1,23 +1,23 @@
 import { describeValue, toError } from '../base/errors.js';
-import { isWrongUse, parse, wrongUse, type Command } from './command.js';
-import { back } from './commands/back.js';
-import { cancel } from './commands/cancel.js';
-import { create } from './commands/create.js';
-import { graph } from './commands/graph.js';
-import { history } from './commands/history.js';
-import { newScript } from './commands/new.js';
-import { play } from './commands/play.js';
-import { prune } from './commands/prune.js';
-import { push } from './commands/push.js';
-import { result } from './commands/result.js';
-import { run } from './commands/run.js';
-import { status } from './commands/status.js';
-import { work } from './commands/work.js';
-import { explain } from './explain.js';
-import { helpOf, overview } from './help.js';
-import { note, print, printJson } from './output.js';
-import { ownManifest } from './own-package.js';
-import { ignoreClosedOutput } from './stopping.js';
+import { isWrongUse, parse, wrongUse, type Command } from './args/command.js';
+import { back } from './commands/workflow/back.js';
+import { cancel } from './commands/workflow/cancel.js';
+import { create } from './commands/project/create.js';
+import { graph } from './commands/scripts/graph.js';
+import { history } from './commands/workflow/history.js';
+import { newScript } from './commands/project/new.js';
+import { play } from './commands/workflow/play.js';
+import { prune } from './commands/workflow/prune.js';
+import { push } from './commands/workflow/push.js';
+import { result } from './commands/workflow/result.js';
+import { run } from './commands/scripts/run.js';
+import { status } from './commands/workflow/status.js';
+import { work } from './commands/workflow/work.js';
+import { explain } from './terminal/explain.js';
+import { helpOf, overview } from './args/help.js';
+import { note, print, printJson } from './terminal/output.js';
+import { ownManifest } from './scaffold/own-package.js';
+import { ignoreClosedOutput } from './terminal/stopping.js';
 
 const COMMANDS: Command[] = [
   create,

@@ -23,7 +23,7 @@ import { enclosingScope, runJob, runJobIn, type Definition } from './engine/run-
 import type { Summary } from './engine/session.js';
 import type { Stage, Worker } from './engine/stage.js';
 import { streamOf } from './engine/stream-of.js';
-import { checkComponent, nameOf } from './forms/index.js';
+import { checkComponent, nameOf } from './adapters/index.js';
 
 /** Builds a job: stages that any number of records flow through. */
 export function etl<In = Row>(name?: string, config: Config = {}): Job<In> {

@@ -1,7 +1,7 @@
-export { mermaid } from './mermaid.js';
-export { showProgress, type ProgressOptions } from './progress.js';
-export type { ProgressStream } from './screen.js';
-export { trace, type Trace, type TraceOptions } from './trace.js';
-export type { TracedRun, TracedStep } from './recorder.js';
-export type { ChromeTrace } from './chrome-trace.js';
-export type { Observer } from './watch.js';
+export { mermaid } from './mermaid/mermaid.js';
+export { showProgress, type ProgressOptions } from './progress/progress.js';
+export type { ProgressStream } from './progress/screen.js';
+export { trace, type Trace, type TraceOptions } from './trace/trace.js';
+export type { TracedRun, TracedStep } from './trace/recorder.js';
+export type { ChromeTrace } from './trace/chrome-trace.js';
+export type { Observer } from './watch/watch.js';

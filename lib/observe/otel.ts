@@ -9,10 +9,10 @@ import {
   type Tracer,
 } from '@opentelemetry/api';
 import { assertArgument, checkOptions } from '../base/checks.js';
-import { textOf } from './text.js';
-import { watch, type Observer, type Start } from './watch.js';
+import { textOf } from '../text/text.js';
+import { watch, type Observer, type Start } from './watch/watch.js';
 
-export type { Observer } from './watch.js';
+export type { Observer } from './watch/watch.js';
 
 export interface InstrumentOptions {
   /** Default: the tracer `ducted` of the global provider. */

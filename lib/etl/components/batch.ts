@@ -1,9 +1,9 @@
 import { checkCount, checkFunction, checkOptions, checkRange } from '../../base/checks.js';
 import { builtIn, type BuiltIn, type EmittedBy, type Row } from '../component.js';
 import type { JobContext } from '../context.js';
-import { NO_RECORD, pour, put } from '../engine/pour.js';
+import { NO_RECORD, pour, put } from '../engine/emit.js';
 import type { Stage, Worker } from '../engine/stage.js';
-import { untilCalledBack } from '../forms/until-called-back.js';
+import { untilCalledBack } from '../adapters/until-called-back.js';
 
 export interface BatchOptions {
   /** The most records in a batch. Default: 100. */

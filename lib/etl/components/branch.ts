@@ -1,7 +1,7 @@
 import { assertArgument } from '../../base/checks.js';
 import { builtIn, type BuiltIn, type Component, type Row } from '../component.js';
 import { Chain, outletOf, stopWith } from '../engine/chain.js';
-import { checkComponent, nameOf } from '../forms/index.js';
+import { checkComponent, nameOf } from '../adapters/index.js';
 
 /** Gives each component, or job, a copy of every record, and emits what they emit. One that ends early stalls no other. */
 export function branch<In = Row, Out = In>(...components: Component<In>[]): BuiltIn<In, NoInfer<Out>> {

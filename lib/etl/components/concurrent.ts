@@ -10,9 +10,9 @@ import {
 } from '../component.js';
 import { Chain } from '../engine/chain.js';
 import type { Pending, Stage, Worker } from '../engine/stage.js';
-import { checkComponent, isLifecycle } from '../forms/index.js';
-import { lifecycleWorker, processOf } from '../forms/lifecycle.js';
-import { isSink, isSource } from '../forms/stream.js';
+import { checkComponent, isLifecycle } from '../adapters/index.js';
+import { lifecycleWorker, processOf } from '../adapters/lifecycle.js';
+import { isSink, isSource } from '../adapters/stream.js';
 import { batches, batching } from './batch.js';
 
 interface ConcurrentOptions {

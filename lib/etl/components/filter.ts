@@ -2,7 +2,7 @@ import { isThenable } from '../../base/errors.js';
 import { checkFunction } from '../../base/checks.js';
 import { builtIn, type BuiltIn, type Row } from '../component.js';
 import type { JobContext } from '../context.js';
-import { functionWorker } from '../forms/function.js';
+import { functionWorker } from '../adapters/function.js';
 
 /** Passes on the records for which `test`, synchronous or async, holds. */
 export function filter<In, Kept extends In>(

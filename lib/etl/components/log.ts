@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import { DuctedError } from '../../base/errors.js';
 import { builtIn, type BuiltIn } from '../component.js';
-import { functionWorker } from '../forms/function.js';
+import { functionWorker } from '../adapters/function.js';
 
 /** Logs each record at the level `info`, and passes it on. */
 export function log(prefix?: string, ...none: []): BuiltIn<unknown> {

@@ -1,5 +1,5 @@
 import { addAbortListener } from '../../base/abort.js';
-import { workerOf } from '../forms/index.js';
+import { workerOf } from '../adapters/index.js';
 import { Stage, type Outlet, type Pending, type Scope } from './stage.js';
 
 /** A component, and the name of its stage. One with no name is not shown. */

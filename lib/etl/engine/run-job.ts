@@ -13,7 +13,7 @@ import { pipe, type Pipe } from '../../core/pipe.js';
 import { Run } from '../../core/run.js';
 import { STEPS } from '../../core/step.js';
 import { logOf, type Config, type JobContext } from '../context.js';
-import { isSource } from '../forms/stream.js';
+import { isSource } from '../adapters/stream.js';
 import { Chain, type Part } from './chain.js';
 import { openCall } from './open-call.js';
 import { Session, type Summary } from './session.js';

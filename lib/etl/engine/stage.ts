@@ -4,7 +4,7 @@ import { isCausedBy, toError } from '../../base/errors.js';
 import { report, warn } from '../../core/events.js';
 import { addAbortListener } from '../../base/abort.js';
 import type { JobContext } from '../context.js';
-import { blame, type Culprit } from './blame.js';
+import { blame, type Culprit } from './annotate-error.js';
 import { openCall } from './open-call.js';
 import { ENOUGH, type Session } from './session.js';
 

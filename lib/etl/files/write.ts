@@ -2,7 +2,7 @@ import { assertArgument } from '../../base/checks.js';
 import { CsvWriter, type WriteCsvOptions } from '../../formats/csv/writer.js';
 import { toJson } from '../../formats/json/stringify.js';
 import { builtIn, withoutHeaders, type BuiltIn } from '../component.js';
-import { isStandard } from '../engine/release.js';
+import { isStandard } from '../engine/close-source.js';
 import type { Stage, Worker } from '../engine/stage.js';
 import { checkByRules, WRITE_CSV } from './options.js';
 import { streamOutput, type Output } from './output.js';

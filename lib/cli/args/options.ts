@@ -1,0 +1,41 @@
+import { describeValue } from '../../base/errors.js';
+import { LEVELS } from '../../etl/context.js';
+import { wrongUse } from './command.js';
+
+/** Of every command that loads a script. */
+export const SET = {
+  set: { value: 'KEY=VALUE', multiple: true, help: 'Overrule a key of ducted.config.js; may be repeated' },
+} as const;
+
+/** Of every command that loads a script and has an answer. */
+export const COMMON = { ...SET, json: { help: 'Print JSON' } } as const;
+
+export const INPUT = {
+  input: { value: 'FILE', help: 'Read records from a file, or with - from standard input' },
+  format: { value: ['csv', 'jsonl', 'json'], help: "The input's format, if it is guessed wrongly" },
+  encoding: { value: 'NAME', help: "The input's encoding, as in windows-1251" },
+} as const;
+
+export const LOG_LEVEL = {
+  'log-level': { value: LEVELS, help: 'What to log (default: info)' },
+} as const;
+
+/** Whether the config's `logLevel` lets a message of this level through. */
+export function logs(
+  { logLevel = 'info' }: { logLevel?: string },
+  level: 'info' | 'warn' | 'error',
+): boolean {
+  const levels: readonly string[] = LEVELS;
+  return levels.indexOf(level) >= levels.indexOf(logLevel);
+}
+
+const UNITS = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
+
+/** The milliseconds of `90s` or `30d`. A bare number is refused: a wrong guess of its unit could delete documents. */
+export function durationOf(option: string, text: string): number {
+  const [, amount, unit] = /^(\d{1,7}(?:\.\d+)?) ?(ms|s|m|h|d)$/.exec(text) ?? [];
+  if (unit) return Math.round(Number(amount) * UNITS[unit as keyof typeof UNITS]);
+  throw wrongUse(
+    `${option} must be a number with a unit (ms, s, m, h or d), as in 30d, but it is ${describeValue(text)}.`,
+  );
+}

@@ -1,0 +1,83 @@
+import { DuctedError } from '../../../base/errors.js';
+import type { Config } from '../../../etl/index.js';
+import { formatDuration } from '../../../text/text.js';
+import { MAX_MS } from '../../../base/checks.js';
+import { DESCRIPTOR } from '../../../base/descriptor.js';
+import type { Workflow } from '../../../workflow/index.js';
+import { command, wrongUse } from '../../args/command.js';
+import { loadConfig } from '../../load/config.js';
+import { loadWorkflow } from '../../run/operate.js';
+import { COMMON, durationOf, LOG_LEVEL, logs } from '../../args/options.js';
+import { note, printJson } from '../../terminal/output.js';
+import { stopSignal, untilStopped } from '../../terminal/stopping.js';
+import { formatTime } from '../../terminal/table.js';
+
+export const work = command({
+  name: 'work',
+  args: ['SCRIPT'],
+  summary: "Run a workflow's handlers until Ctrl-C or SIGTERM",
+  details: ['Then it takes nothing new, lets handlers finish, and hands back what does not finish in time.'],
+  options: {
+    timeout: { value: 'DURATION', help: 'How long handlers get to finish (default: 30s)' },
+    ...LOG_LEVEL,
+    ...COMMON,
+    json: { help: 'Print the log as lines of JSON, on standard output' },
+  },
+  async run([script], flags) {
+    const waitMs = durationOf('--timeout', flags.timeout ?? '30s');
+    const config = await loadConfig(flags);
+    const workflow = await loadWorkflow(script, config, { work: true });
+    const signal = stopSignal();
+    try {
+      if (!workflow[DESCRIPTOR].transitions.length)
+        throw wrongUse(`${script} defines no transitions, so a worker would have nothing to do.`);
+      report(workflow, config, flags.json);
+      await checkStore(workflow);
+      if (logs(config, 'info')) note(`Working on ${workflow.name}. Press Ctrl-C to stop.`);
+      await untilStopped(
+        signal,
+        `${workflow.name} is not waiting for work. Is it closed, or made with work: false?`,
+      );
+    } finally {
+      await workflow.close({ timeoutMs: waitMs > MAX_MS ? Infinity : waitMs });
+    }
+  },
+});
+
+/** A worker outlasts a store that is down, but one that starts without it should fail where a deploy sees it. */
+async function checkStore(workflow: Workflow<unknown>): Promise<void> {
+  await workflow.list({ limit: 1 }).catch((error: unknown) => {
+    if (!(error instanceof DuctedError && error.code === 'UNSUPPORTED')) throw error;
+  });
+}
+
+function report({ events }: Workflow<unknown>, config: Config, json = false): void {
+  const log = (level: 'info' | 'warn' | 'error', facts: object, text: string): void => {
+    if (!logs(config, level)) return;
+    if (json) void printJson({ at: Date.now(), ...facts });
+    else note(`${formatTime(Date.now())} ${text}`);
+  };
+  events.on('ducted:transition', ({ id, from, to, start, end }) =>
+    log(
+      'info',
+      { event: 'transition', id, from, to, start, end },
+      `${id} ${from} -> ${to} (${formatDuration(end - start)})`,
+    ),
+  );
+  events.on('ducted:end', (_, { id, state, status }) =>
+    log('info', { event: 'end', id, state, status }, `${id} ${status} in the state ${state}`),
+  );
+  events.on('ducted:retry', ({ attempt, delayMs, error }, { id, path }) =>
+    log(
+      'warn',
+      { event: 'retry', id, attempt, delayMs, error },
+      `${id ?? path.join(' > ')} attempt ${attempt} failed, next in ${formatDuration(delayMs)}: ${error.message}`,
+    ),
+  );
+  events.on('ducted:warn', (message, { id }) =>
+    log('warn', { event: 'warn', id, message }, `warning: ${message}`),
+  );
+  events.on('ducted:error', (error, _, { id }) =>
+    log('error', { event: 'error', id, error }, `${id} error: ${error.message}`),
+  );
+}

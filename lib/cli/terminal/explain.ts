@@ -1,0 +1,29 @@
+import { fileURLToPath } from 'node:url';
+import { DuctedError, isError } from '../../base/errors.js';
+import { textOf } from '../../text/text.js';
+
+const OWN_CODE = new URL('../..', import.meta.url);
+const MAX_FRAMES = 3;
+const MAX_CAUSES = 3;
+
+/** An error as a few lines: its message, what caused it, and where in the user's code it was thrown. */
+export function explain(error: Error): string[] {
+  const lines = [`ducted: ${textOf(error.message) || error.name}`];
+  let root = error;
+  for (let count = 0; isError(root.cause) && count < MAX_CAUSES; count++) {
+    const { message } = root.cause;
+    if (!lines.some((line) => line.includes(message)) && !(root instanceof DuctedError))
+      lines.push(`  caused by: ${message}`);
+    root = root.cause;
+  }
+  return [...lines, ...framesOf(root)];
+}
+
+function framesOf({ stack = '' }: Error): string[] {
+  const foreign = [OWN_CODE.href, fileURLToPath(OWN_CODE), 'node:', 'node_modules'];
+  return textOf(stack)
+    .split('\n')
+    .filter((line) => /^ {4}at .*:\d+:\d+\)?$/.test(line) && !foreign.some((part) => line.includes(part)))
+    .slice(0, MAX_FRAMES)
+    .map((line) => line.slice(2));
+}

@@ -1,0 +1,48 @@
+import { inspect } from 'node:util';
+import { printable } from '../../text/text.js';
+import { toJson } from './json.js';
+
+/** Writes lines to standard output. It resolves once they are taken, so that a slow reader holds a run back. */
+export function print(...lines: string[]): Promise<void> {
+  return printLines(lines);
+}
+
+/** The same, for more lines than a call can take. */
+export function printLines(lines: string[]): Promise<void> {
+  return write(process.stdout, lines);
+}
+
+/** Writes a value as one line of JSON. What `print` escapes there, JSON reads back as it was. */
+export function printJson(value: unknown): Promise<void> {
+  return print(toJson(value));
+}
+
+/** Writes `value` as JSON, or else the lines that say the same to people. */
+export function answer(
+  json: boolean | undefined,
+  value: unknown,
+  lines = () => linesOf(value),
+): Promise<void> {
+  return json ? printJson(value) : printLines(lines());
+}
+
+/** Writes lines to standard error. */
+export function note(...lines: string[]): void {
+  void write(process.stderr, lines);
+}
+
+/** A value as people read it, with nothing left out. */
+export function linesOf(value: unknown): string[] {
+  return inspect(value, { depth: null, maxArrayLength: null, maxStringLength: null }).split('\n');
+}
+
+/** Resolves when all that was written has left the process. */
+export async function flush(): Promise<void> {
+  await Promise.all([process.stdout, process.stderr].map((stream) => write(stream, [])));
+}
+
+/** All that the command itself writes passes here, so no text of a user's can steer the terminal. */
+function write(stream: NodeJS.WriteStream, lines: string[]): Promise<void> {
+  const text = lines.map((line) => `${printable(line)}\n`).join('');
+  return new Promise((resolve) => stream.write(text, () => resolve()));
+}

@@ -1,0 +1,37 @@
+import type { Row, View } from './rows.js';
+import { isOpen, type ProgressStream } from './screen.js';
+import { printable } from '../../text/text.js';
+
+/** For logs: a line when a step first ends, a total for those that repeat, and now and then what is under way. */
+export function plainLines(stream: ProgressStream, runs: ReadonlySet<Row>): View {
+  const write = (row: Row, word: string, rest: string): void => {
+    if (isOpen(stream)) stream.write(`[${row.root.serial}] ${word.padEnd(7)} ${row.path}${rest}\n`);
+  };
+  const log = (row: Row): void => {
+    const error = row.ownError;
+    const figures = row.figures(performance.now()).join(', ');
+    const rest = `${row.inserted ? ' (inserted)' : ''} (${figures})`;
+    write(row, row.status, error ? `${rest}: ${printable(error.message)}` : rest);
+  };
+  const logNews = (row: Row): void => {
+    row.children.forEach(logNews);
+    if (row.running || row.logged === row.ended) return;
+    row.logged = row.ended;
+    log(row);
+  };
+
+  return {
+    everyMs: 5000,
+    refresh() {
+      const busy = [...runs].slice(0, MAX_BUSY).flatMap((run) => run.all().filter((row) => row.isBusy));
+      busy.slice(0, MAX_BUSY).forEach(log);
+    },
+    note: (row, kind, text) => write(row, kind, `: ${text}`),
+    endStep(row) {
+      if (row.ended === 1 && !row.running) logNews(row);
+    },
+    endRun: logNews,
+  };
+}
+
+const MAX_BUSY = 20;

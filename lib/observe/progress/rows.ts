@@ -1,0 +1,131 @@
+import { formatCount, formatDuration, formatProgress, printable } from '../../text/text.js';
+import type { Progress, Start } from '../watch/watch.js';
+
+/** A line of the display. All the calls of one name under one row share it, so a million records need a few rows. */
+export class Row {
+  readonly name: string;
+  readonly depth: number;
+  readonly inserted: boolean;
+  readonly parent: Row | undefined;
+  readonly root: Row;
+  readonly children = new Map<string, Row>();
+  /** How many finished children made way for newer ones. */
+  dropped = 0;
+  running = 0;
+  ended = 0;
+  failed = 0;
+  /** That of the last call to end. */
+  error: Error | undefined;
+  /** Whether a failure elsewhere cut the last call short. */
+  halted = false;
+  progress: Progress | undefined;
+  /** How many warnings and retries it had. */
+  notes = 0;
+  /** On a root: which run of the display this is, and how many rows it has made. */
+  serial = 0;
+  made = 0;
+  /** How many of its calls a plain line has told of. */
+  logged = 0;
+  #busyMs = 0;
+  #sinceMs = 0;
+  #failedAtMs = -1;
+
+  constructor({ name, inserted }: Start, parent?: Row) {
+    this.name = printable(name);
+    this.inserted = inserted;
+    this.parent = parent;
+    this.root = parent?.root ?? this;
+    this.depth = parent ? parent.depth + 1 : 0;
+    this.root.made++;
+  }
+
+  get status(): 'running' | 'done' | 'failed' | 'halted' {
+    return this.running ? 'running' : this.error ? 'failed' : this.halted ? 'halted' : 'done';
+  }
+
+  get path(): string {
+    return this.parent ? `${this.parent.path} > ${this.name}` : this.name;
+  }
+
+  /** Whether it is under way, and says something that the rows beneath it do not. */
+  get isBusy(): boolean {
+    return this.running > 0 && (!!this.progress || ![...this.children.values()].some((row) => row.running));
+  }
+
+  /** Its error, unless a row beneath it shows the same. */
+  get ownError(): Error | undefined {
+    if (this.status !== 'failed') return;
+    return [...this.children.values()].some(({ error }) => error === this.error) ? undefined : this.error;
+  }
+
+  /** The row for a step inside it, unless that is too deep or too many run beside it. */
+  child(start: Start): Row | undefined {
+    let row = this.children.get(start.name);
+    if (row || this.depth >= MAX_DEPTH || !this.#makeRoom()) return row;
+    this.children.set(start.name, (row = new Row(start, this)));
+    return row;
+  }
+
+  start(startMs: number): void {
+    if (this.running++) return;
+    this.#sinceMs = startMs;
+    this.progress = undefined;
+  }
+
+  end(error: Error | undefined, nowMs: number, halted = false): void {
+    this.ended++;
+    this.halted = halted;
+    if (error) this.failed++;
+    // Calls that were under way beside a failure must not hide it by ending well.
+    if (error || this.#failedAtMs < this.#sinceMs) this.error = error;
+    if (error) this.#failedAtMs = nowMs;
+    if (--this.running) return;
+    this.#busyMs += nowMs - this.#sinceMs;
+    if (this.root.made > MAX_ROWS && this.parent && !error) this.children.clear();
+  }
+
+  /** Its figures, the most telling first. The time is that during which any call was under way. */
+  figures(nowMs: number): string[] {
+    const calls = this.ended + this.running;
+    return [
+      this.progress && formatProgress(this.progress),
+      calls > 1 && `×${formatCount(calls)}`,
+      calls > 1 && this.failed > 0 && `${formatCount(this.failed)} failed`,
+      formatDuration(this.#busyMs + (this.running ? nowMs - this.#sinceMs : 0)),
+    ].filter((figure) => typeof figure === 'string');
+  }
+
+  /** Itself and all beneath it, each before its children. */
+  all(): Row[] {
+    return [this, ...[...this.children.values()].flatMap((child) => child.all())];
+  }
+
+  #makeRoom(): boolean {
+    if (this.children.size < MAX_CHILDREN) return true;
+    for (const [name, row] of this.children) {
+      if (row.running) continue;
+      this.dropped++;
+      return this.children.delete(name);
+    }
+    return false;
+  }
+}
+
+/** Also what makes it safe for `all` and `path` to recurse. */
+const MAX_DEPTH = 8;
+const MAX_CHILDREN = 100;
+/** Once a run has made this many rows, a step that has finished keeps none beneath it. */
+const MAX_ROWS = 1000;
+
+export type Note = 'warning' | 'retry';
+
+/** A way to show rows. */
+export interface View {
+  /** How often to call `refresh` while runs are under way. */
+  readonly everyMs: number;
+  refresh(): void;
+  note(row: Row, kind: Note, text: string): void;
+  endStep?(row: Row): void;
+  /** Also called for a run that is under way when the display stops. */
+  endRun(run: Row): void;
+}

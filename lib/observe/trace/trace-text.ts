@@ -1,0 +1,53 @@
+import type { TracedRun, TracedStep } from './recorder.js';
+import { counted, formatDuration, formatProgress, MARKS, printable } from '../../text/text.js';
+
+/** Deeper lines give their level as a number, or the text would grow with the square of the depth. */
+const MAX_INDENT = 40;
+
+/** The runs as indented trees, with an empty line between them. */
+export function toText(runs: readonly TracedRun[]): string {
+  return runs.map(textOfRun).join('\n\n');
+}
+
+function textOfRun(run: TracedRun): string {
+  const lines: string[] = [];
+  const todo: [TracedStep | string, number][] = [[run, 0]];
+  for (let next; (next = todo.pop());) {
+    const [item, depth] = next;
+    const indent = '  '.repeat(Math.min(depth, MAX_INDENT)) + (depth > MAX_INDENT ? `[${depth}] ` : '');
+    if (typeof item === 'string') lines.push(indent + printable(item));
+    else {
+      lines.push(indent + printable(headingOf(item, item === run ? ` (run ${run.id})` : '')));
+      for (const inner of [...item.children, ...notesOf(item)].reverse()) todo.push([inner, depth + 1]);
+    }
+  }
+  return lines.join('\n');
+}
+
+function headingOf(
+  { name, status, error, inserted, progress, durationMs }: TracedStep,
+  suffix: string,
+): string {
+  const halted = status === 'failed' && !error;
+  return [
+    `${MARKS[halted ? 'halted' : status]} ${name}${inserted ? ' (inserted)' : suffix}`,
+    ...(progress ? [formatProgress(progress)] : []),
+    durationMs === undefined ? 'running' : formatDuration(durationMs),
+    ...(halted ? ['halted'] : []),
+  ].join('  ');
+}
+
+function notesOf({ children, warnings, retries, omitted, error }: TracedStep): string[] {
+  const leftOut = (count: number, one: string, many?: string): string[] =>
+    count ? [`(${counted(count, one, many)} left out)`] : [];
+  // An error is shown where it arose, and not again at each step that it passed through.
+  const isSource = error && !children.some((child) => child.error === error);
+  return [
+    ...leftOut(omitted.children, 'step'),
+    ...retries.map(({ message }) => `retried after: ${message}`),
+    ...leftOut(omitted.retries, 'retry', 'retries'),
+    ...warnings.map((message) => `warning: ${message}`),
+    ...leftOut(omitted.warnings, 'warning'),
+    ...(isSource ? [`error: ${error.message}`] : []),
+  ];
+}
