@@ -1,19 +1,19 @@
 import type { Flow } from '../core/step.js';
 import { DESCRIPTOR } from '../base/descriptor.js';
 import type { JobContext } from './context.js';
-import type { Stage, Worker } from './engine/stage.js';
+import type { Stage, Processor } from './engine/stage.js';
 
 /** The type of a record about which nothing is known. */
 export type Row = Record<string, unknown>;
 
-/** Marks a component that the library made, and holds how to set it to work. */
-export const WORKER: unique symbol = Symbol.for('ducted.worker');
+/** Marks a component that the library made, and holds the function that makes its processor. */
+export const PROCESSOR_FACTORY: unique symbol = Symbol.for('ducted.worker');
 
 /** A component that the library made. An `Out` of `never` means that it passes on what it gets. */
 export interface BuiltIn<In = Row, Out = never> extends Flow<In, Out> {
   /** The name of its stage, unless `use` gives another. */
   readonly name: string;
-  readonly [WORKER]: unknown;
+  readonly [PROCESSOR_FACTORY]: unknown;
 }
 
 /**
@@ -64,7 +64,7 @@ export type Emitted<Result, In> =
       : Value extends void
         ? In
         : Value extends readonly (infer Item)[] | IterableIterator<infer Item> | AsyncIterable<infer Item>
-          ? Known<Item>
+          ? AnyToRow<Item>
           : Value
     : never;
 
@@ -76,13 +76,17 @@ export type EmittedBy<Fn, Result, In> = Fn extends (...parameters: infer All) =>
   : Emitted<Result, In>;
 
 /** Node's streams are declared to give `any`, which would switch off the checks of every later stage. */
-export type Known<Item> = 0 extends 1 & Item ? Row : Item;
+export type AnyToRow<Item> = 0 extends 1 & Item ? Row : Item;
 
-/** @internal Makes a component. `work` is called once for each run, so what a run needs lives in its closure. */
-export function builtIn(name: string, work: (stage: Stage) => Worker, inside?: readonly unknown[]): never {
-  const labelled = inside?.map((component, place) => [`#${place + 1}`, component]);
-  const shape = labelled && { helper: name, inside: Object.fromEntries(labelled) as object };
-  return { name, [WORKER]: work, [DESCRIPTOR]: shape } as never;
+/** @internal Makes a component. `create` is called once for each run, so the state of a run lives in its closure. */
+export function builtIn(
+  name: string,
+  create: (stage: Stage) => Processor,
+  inside?: readonly unknown[],
+): never {
+  const labelled = inside?.map((component, index) => [`#${index + 1}`, component]);
+  const descriptor = labelled && { helper: name, inside: Object.fromEntries(labelled) as object };
+  return { name, [PROCESSOR_FACTORY]: create, [DESCRIPTOR]: descriptor } as never;
 }
 
 /** @internal The record as a sink writes it. */

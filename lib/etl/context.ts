@@ -29,7 +29,7 @@ export interface JobContext {
 }
 
 /** @internal */
-export function logOf(job: string | undefined, { logLevel = 'info', logger }: Config): Log {
+export function createLog(job: string | undefined, { logLevel = 'info', logger }: Config): Log {
   assertArgument(LEVELS.includes(logLevel), 'config.logLevel', `one of ${LEVELS.join(', ')}`, logLevel);
   const isLog = LEVELS.every((level) => level === 'silent' || typeof logger?.[level] === 'function');
   assertArgument(
@@ -42,13 +42,13 @@ export function logOf(job: string | undefined, { logLevel = 'info', logger }: Co
     if (LEVELS.indexOf(level) < LEVELS.indexOf(logLevel)) return () => {};
     if (logger) return (...parts) => logger[level](...parts);
     return (...parts) =>
-      process.stderr.write(`${inert(`${level}${job ? ` [${job}]` : ''} ${format(...parts)}`)}\n`);
+      process.stderr.write(`${escapeControls(`${level}${job ? ` [${job}]` : ''} ${format(...parts)}`)}\n`);
   };
   return { debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error') };
 }
 
-/** A record's text must not steer the terminal, nor pass for a line of the log. */
-function inert(text: string): string {
+/** Escapes a log message, so that a record's text can neither control the terminal nor forge a line of the log. */
+function escapeControls(text: string): string {
   const escape = (control: string): string => `\\x${control.charCodeAt(0).toString(16).padStart(2, '0')}`;
   return text.replace(/[^\P{Cc}\n\t]/gu, escape).replaceAll('\n', '\n  ');
 }

@@ -7,23 +7,23 @@ import type { After, Flow, StepFunction } from '../core/step.js';
 import { helper, isLive, resolve, type DataFunction } from '../steps/helper.js';
 import { DESCRIPTOR, type JobDescriptor } from '../base/descriptor.js';
 import {
-  WORKER,
+  PROCESSOR_FACTORY,
   type BuiltIn,
   type Component,
   type Emitted,
   type EmittedBy,
-  type Known,
+  type AnyToRow,
   type Lifecycle,
   type RecordFunction,
   type Row,
 } from './component.js';
 import type { Config } from './context.js';
-import { nestedJobWorker } from './engine/nested-job.js';
-import { enclosingScope, runJob, runJobIn, type Definition } from './engine/run-job.js';
+import { nestedJobProcessor } from './engine/nested-job.js';
+import { enclosingScope, runJob, runJobIn, type JobSnapshot } from './engine/run-job.js';
 import type { Summary } from './engine/session.js';
-import type { Stage, Worker } from './engine/stage.js';
+import type { Stage, Processor } from './engine/stage.js';
 import { streamOf } from './engine/stream-of.js';
-import { checkComponent, nameOf } from './adapters/index.js';
+import { checkComponent, defaultStageName } from './adapters/index.js';
 
 /** Builds a job: stages that any number of records flow through. */
 export function etl<In = Row>(name?: string, config: Config = {}): Job<In> {
@@ -65,7 +65,7 @@ export class Job<In = Row, Out = In> extends Emitter<JobEvents> {
   declare readonly '~flow'?: (record: In) => [In, Out] extends [Out, In] ? never : Out;
   readonly name: string;
   readonly #config: Config;
-  #parts: readonly { name: string; component: unknown }[] = [];
+  #stages: readonly { name: string; component: unknown }[] = [];
   #onReject: unknown;
   #testEdits: ((job: never) => unknown)[] = [];
 
@@ -90,7 +90,7 @@ export class Job<In = Row, Out = In> extends Emitter<JobEvents> {
       | ReadableStream<Next>
       | { readable: ReadableStream<Next>; writable: WritableStream<Out> },
     name?: string,
-  ): Job<In, Known<Next>>;
+  ): Job<In, AnyToRow<Next>>;
   use(component: NodeJS.WritableStream | WritableStream<Out>, name?: string): Job<In, Out>;
   use<Fn extends RecordFunction<Out>, Flushed = null>(
     component: Omit<Lifecycle<Out, unknown, Flushed>, 'process'> & { process: Fn },
@@ -102,27 +102,30 @@ export class Job<In = Row, Out = In> extends Emitter<JobEvents> {
     name?: string,
   ): Job<In, Emitted<Result, Out> | Emitted<Flushed, never>>;
   use(component: unknown, name?: string): unknown {
-    checkComponent(`use(): component #${this.#parts.length + 1}`, component);
+    checkComponent(`use(): component #${this.#stages.length + 1}`, component);
     assertArgument(
       name === undefined || (typeof name === 'string' && name),
       'use(): the name',
       'a string that is not empty',
       name,
     );
-    this.#parts = [...this.#parts, { name: name ?? nameOf(component, this.#parts.length), component }];
+    this.#stages = [
+      ...this.#stages,
+      { name: name ?? defaultStageName(component, this.#stages.length), component },
+    ];
     return this;
   }
 
   /** Puts another component in the named stage, for later runs. */
   replace<Record = Row>(name: string, component: Component<Record>): this {
     checkComponent('replace(): the component', component);
-    this.#parts = this.#parts.with(this.#find('replace', name), { name, component });
+    this.#stages = this.#stages.with(this.#find('replace', name), { name, component });
     return this;
   }
 
   /** Removes the named stage, for later runs. */
   remove(name: string): this {
-    this.#parts = this.#parts.toSpliced(this.#find('remove', name), 1);
+    this.#stages = this.#stages.toSpliced(this.#find('remove', name), 1);
     return this;
   }
 
@@ -142,23 +145,23 @@ export class Job<In = Row, Out = In> extends Emitter<JobEvents> {
 
   /** Starts a run. Await it for the summary, which comes after the last write. */
   run(input?: Input<In>, options: JobOptions = {}): Run<Summary> {
-    const { signal, config, test = false } = checked('run()', input, options);
-    return runJob(this.#definition(test, config), { input, signal, test });
+    const { signal, config, test = false } = checkRunArguments('run()', input, options);
+    return runJob(this.#snapshot(test, config), { input, signal, test });
   }
 
   /** Runs the job, and gives its output as an array. */
   async collect(input?: Input<In>, options: JobOptions = {}): Promise<Out[]> {
-    const { signal, config, test = false } = checked('collect()', input, options);
+    const { signal, config, test = false } = checkRunArguments('collect()', input, options);
     const all: unknown[] = [];
     const output = (records: unknown[]): undefined => void all.push(...records);
-    await runJob(this.#definition(test, config), { input, signal, test, output });
+    await runJob(this.#snapshot(test, config), { input, signal, test, output });
     return all as Out[];
   }
 
   /** Runs the job as fast as its output is read. Leaving early aborts it. */
   stream(input?: Input<In>, options: JobOptions = {}): AsyncGenerator<Out, void> {
-    const { signal, config, test = false } = checked('stream()', input, options);
-    const job = this.#definition(test, config);
+    const { signal, config, test = false } = checkRunArguments('stream()', input, options);
+    const job = this.#snapshot(test, config);
     return streamOf((output) => runJob(job, { input, signal, test, output }), signal) as AsyncGenerator<
       Out,
       void
@@ -177,10 +180,10 @@ export class Job<In = Row, Out = In> extends Emitter<JobEvents> {
           () => (select ? select(call.data, call) : call.data),
           (input) => {
             if (!isLive(call)) return;
-            // Inside another job it follows that one, or a test run would write for real.
+            // Inside another job, inherit its test mode and config, or a test run would write for real.
             const outer = enclosingScope(call);
             const test = outer?.session.test ?? false;
-            runJobIn(call, this.#definition(test, outer?.context.config), { input, test });
+            runJobIn(call, this.#snapshot(test, outer?.context.config), { input, test });
           },
         ),
       this.name || 'job',
@@ -189,28 +192,28 @@ export class Job<In = Row, Out = In> extends Emitter<JobEvents> {
     return step;
   }
 
-  /** Sets it to work as a component of another job. */
-  get [WORKER](): unknown {
-    return (stage: Stage): Worker => {
+  /** Makes the processor for this job as a component of another. */
+  get [PROCESSOR_FACTORY](): unknown {
+    return (stage: Stage): Processor => {
       for (let frame = stage.call.$$frame.up; frame; frame = frame.up) {
         if (frame.extra?.listeners !== this) continue;
         throw new DuctedError('TOO_DEEP', `The job ${describeValue(this.name)} is a component of itself.`);
       }
-      return nestedJobWorker(this.#definition(stage.session.test), stage);
+      return nestedJobProcessor(this.#snapshot(stage.session.test), stage);
     };
   }
 
   /** @internal */
   get [DESCRIPTOR](): JobDescriptor {
-    return { stages: this.#parts, onReject: this.#onReject };
+    return { stages: this.#stages, onReject: this.#onReject };
   }
 
   #find(method: string, name: string): number {
-    const names = this.#parts.map((part) => part.name);
-    const place = names.indexOf(name);
-    if (place >= 0 && place === names.lastIndexOf(name)) return place;
+    const names = this.#stages.map((stage) => stage.name);
+    const index = names.indexOf(name);
+    if (index >= 0 && index === names.lastIndexOf(name)) return index;
     const [code, problem] =
-      place < 0
+      index < 0
         ? ['UNKNOWN_STEP', 'no stage has that name']
         : ['AMBIGUOUS_STEP', 'several stages have that name; tell them apart with use(component, name)'];
     throw new DuctedError(
@@ -219,27 +222,27 @@ export class Job<In = Row, Out = In> extends Emitter<JobEvents> {
     );
   }
 
-  #definition(test: boolean, config: Config = {}): Definition {
+  #snapshot(test: boolean, config: Config = {}): JobSnapshot {
     assertArgument(config && typeof config === 'object', "A run's config", 'an object', config);
     let job: Job<In, Out> = this;
     if (test) {
       job = new Job(this.name, this.#config);
-      job.#parts = this.#parts;
+      job.#stages = this.#stages;
       job.#onReject = this.#onReject;
       for (const edit of this.#testEdits) edit(job as never);
     }
     return {
       name: this.name,
       config: { ...this.#config, ...config },
-      parts: job.#parts,
+      stages: job.#stages,
       onReject: job.#onReject,
       listeners: this,
     };
   }
 }
 
-function checked(call: string, input: unknown, options: JobOptions): JobOptions {
-  if (WORKER in Object(input))
+function checkRunArguments(call: string, input: unknown, options: JobOptions): JobOptions {
+  if (PROCESSOR_FACTORY in Object(input))
     throw new DuctedError(
       'BAD_ARGUMENT',
       `${call}: the input is a component. Make it the first stage, with use().`,

@@ -9,7 +9,7 @@ import {
   type Tracer,
 } from '@opentelemetry/api';
 import { assertArgument, checkOptions } from '../base/checks.js';
-import { textOf } from '../text/text.js';
+import { safeString } from '../text/text.js';
 import { watch, type Observer, type Start } from './watch/watch.js';
 
 export type { Observer } from './watch/watch.js';
@@ -56,9 +56,9 @@ export function instrument(target: object, options: InstrumentOptions = {}): Obs
     if (!parent) run.ended = true;
     if (halted) span.setAttribute('ducted.halted', true);
     else if (error) {
-      span.setStatus({ code: SpanStatusCode.ERROR, message: textOf(error.message) });
-      span.setAttribute('error.type', textOf((error as { code?: unknown }).code ?? error.name));
-      // Only where it arose, and not again at each step that it passes through.
+      span.setStatus({ code: SpanStatusCode.ERROR, message: safeString(error.message) });
+      span.setAttribute('error.type', safeString((error as { code?: unknown }).code ?? error.name));
+      // Record the exception only where it arose, and not again at each step that it passes through.
       if (!node.childErrors?.has(error)) span.recordException(error, now(run));
       if (parent) (parent.childErrors ??= new WeakSet()).add(error);
     }
@@ -85,7 +85,7 @@ export function instrument(target: object, options: InstrumentOptions = {}): Obs
     warn: (node, message) => addEvent(node, 'ducted.warning', { 'ducted.message': message }),
     retry: (node, { attempt, delayMs, error }) =>
       addEvent(node, 'ducted.retry', {
-        'ducted.message': textOf(error.message),
+        'ducted.message': safeString(error.message),
         'ducted.attempt': attempt,
         'ducted.delay_ms': delayMs,
       }),
@@ -108,7 +108,7 @@ export function instrument(target: object, options: InstrumentOptions = {}): Obs
 
 interface RunInfo {
   readonly id: number;
-  /** The context that it was started in. */
+  /** The context that the run was started in. */
   readonly outer: Context;
   /** Added to `performance.now()`, it gives the time of day. With one clock for a run, its spans nest exactly. */
   readonly epochMs: number;
@@ -131,7 +131,7 @@ function now(run: RunInfo): number {
   return run.epochMs + performance.now();
 }
 
-/** Keeps the end, or deep nesting would take memory with the square of the depth. */
+/** Keeps the end of a long path, or deep nesting would take memory with the square of the depth. */
 function shorten(path: string): string {
   return path.length > MAX_PATH_LENGTH ? `…${path.slice(1 - MAX_PATH_LENGTH)}` : path;
 }

@@ -6,14 +6,14 @@ const ESCAPES: Record<string, string> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' 
 
 /** The text on one line, with whatever a terminal would act on spelt out. */
 export function printable(text: unknown): string {
-  return textOf(text).replace(
+  return safeString(text).replace(
     UNSAFE,
     (char) => ESCAPES[char] ?? `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`,
   );
 }
 
-/** For what should be a string, but comes from JavaScript that no compiler checked. Never throws. */
-export function textOf(value: unknown): string {
+/** `String(value)` that never throws, for what should be a string but comes from unchecked JavaScript. */
+export function safeString(value: unknown): string {
   try {
     return String(value);
   } catch {
@@ -41,7 +41,7 @@ export function formatProgress({ completed, total }: { completed: number; total?
 }
 
 /** `1 step`, `2 steps`. */
-export function counted(count: number, one: string, many = `${one}s`): string {
+export function pluralize(count: number, one: string, many = `${one}s`): string {
   return `${formatCount(count)} ${count === 1 ? one : many}`;
 }
 

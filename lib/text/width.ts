@@ -4,7 +4,7 @@ const WIDE =
 const ZERO = /[\p{Mn}\p{Me}\p{Cf}]/u;
 
 /** The text, cut to at most `columns` columns of a terminal. */
-export function cut(text: string, columns: number): string {
+export function truncate(text: string, columns: number): string {
   if (widthOf(text) <= columns) return text;
   let kept = '';
   let width = 1;
@@ -15,7 +15,7 @@ export function cut(text: string, columns: number): string {
   return columns > 0 ? `${kept}…` : '';
 }
 
-/** Close enough: terminals themselves disagree, and the screen does not depend on it. */
+/** The text's width in terminal columns. It is approximate: terminals themselves disagree, and the screen does not depend on it. */
 export function widthOf(text: string): number {
   let width = 0;
   for (const char of text) width += ZERO.test(char) ? 0 : WIDE.test(char) ? 2 : 1;

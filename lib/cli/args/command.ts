@@ -40,14 +40,14 @@ export type Flags<Own extends Options> = {
 /** The command's arguments and options, or nothing if help was asked for. */
 export function parse(
   { name, args, options }: Command,
-  words: string[],
+  argv: string[],
 ): { args: [string, ...string[]]; flags: Flags<Options> } | undefined {
   const types = Object.entries(options).map(
     ([key, { value, multiple = false }]) => [key, { type: value ? 'string' : 'boolean', multiple }] as const,
   );
-  // Not strict, so that each mistake gets a message which says what this command does take.
+  // Parse leniently, so that each mistake gets a message which says what this command does take.
   const { values, positionals, tokens } = parseArgs({
-    args: words,
+    args: argv,
     options: { ...Object.fromEntries(types), help: { type: 'boolean', short: 'h' } },
     strict: false,
     tokens: true,
@@ -57,10 +57,10 @@ export function parse(
 
   const missing = args.slice(positionals.length).filter((arg) => !arg.startsWith('['));
   const usage = `Usage: ducted ${name} ${args.join(' ')}`;
-  if (missing.length) throw wrongUse(`${name} needs ${missing.join(' and ')}. ${usage}`);
+  if (missing.length) throw usageError(`${name} needs ${missing.join(' and ')}. ${usage}`);
   if (positionals.length > args.length)
-    throw wrongUse(`${describeValue(positionals[args.length])} is one argument too many. ${usage}`);
-  if (positionals.includes('')) throw wrongUse(`${args[positionals.indexOf('')]} is empty. ${usage}`);
+    throw usageError(`${describeValue(positionals[args.length])} is one argument too many. ${usage}`);
+  if (positionals.includes('')) throw usageError(`${args[positionals.indexOf('')]} is empty. ${usage}`);
   return { args: positionals as [string], flags: values as Flags<Options> };
 }
 
@@ -76,23 +76,23 @@ function checkOption(
 ): void {
   if (!Object.hasOwn(options, name)) {
     const known = [...Object.keys(options), 'help'].map((key) => `--${key}`);
-    throw wrongUse(`${command} has no option ${rawName}. It has: ${known.join(', ')}.`);
+    throw usageError(`${command} has no option ${rawName}. It has: ${known.join(', ')}.`);
   }
-  const wanted = options[name]!.value;
-  if (!wanted) {
-    if (value !== undefined) throw wrongUse(`${rawName} takes no value.`);
+  const expected = options[name]!.value;
+  if (!expected) {
+    if (value !== undefined) throw usageError(`${rawName} takes no value.`);
   } else if (!value || (!inlineValue && value.startsWith('--'))) {
-    throw wrongUse(`${rawName} needs a value: ${[wanted].flat().join(', ')}.`);
-  } else if (typeof wanted !== 'string' && !wanted.includes(value)) {
-    throw wrongUse(`${rawName} must be one of ${wanted.join(', ')}, but it is ${describeValue(value)}.`);
+    throw usageError(`${rawName} needs a value: ${[expected].flat().join(', ')}.`);
+  } else if (typeof expected !== 'string' && !expected.includes(value)) {
+    throw usageError(`${rawName} must be one of ${expected.join(', ')}, but it is ${describeValue(value)}.`);
   }
 }
 
 /** An error that ends the command with the exit code 2. */
-export function wrongUse(message: string): DuctedError {
+export function usageError(message: string): DuctedError {
   return new DuctedError('WRONG_USE', message);
 }
 
-export function isWrongUse(error: Error): boolean {
+export function isUsageError(error: Error): boolean {
   return error instanceof DuctedError && error.code === 'WRONG_USE';
 }

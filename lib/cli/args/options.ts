@@ -1,13 +1,13 @@
 import { describeValue } from '../../base/errors.js';
 import { LEVELS } from '../../etl/context.js';
-import { wrongUse } from './command.js';
+import { usageError } from './command.js';
 
-/** Of every command that loads a script. */
+/** The options of every command that loads a script. */
 export const SET = {
   set: { value: 'KEY=VALUE', multiple: true, help: 'Overrule a key of ducted.config.js; may be repeated' },
 } as const;
 
-/** Of every command that loads a script and has an answer. */
+/** The options of every command that loads a script and prints a result. */
 export const COMMON = { ...SET, json: { help: 'Print JSON' } } as const;
 
 export const INPUT = {
@@ -21,7 +21,7 @@ export const LOG_LEVEL = {
 } as const;
 
 /** Whether the config's `logLevel` lets a message of this level through. */
-export function logs(
+export function shouldLog(
   { logLevel = 'info' }: { logLevel?: string },
   level: 'info' | 'warn' | 'error',
 ): boolean {
@@ -35,7 +35,7 @@ const UNITS = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
 export function durationOf(option: string, text: string): number {
   const [, amount, unit] = /^(\d{1,7}(?:\.\d+)?) ?(ms|s|m|h|d)$/.exec(text) ?? [];
   if (unit) return Math.round(Number(amount) * UNITS[unit as keyof typeof UNITS]);
-  throw wrongUse(
+  throw usageError(
     `${option} must be a number with a unit (ms, s, m, h or d), as in 30d, but it is ${describeValue(text)}.`,
   );
 }

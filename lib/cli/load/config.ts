@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { describeValue } from '../../base/errors.js';
 import type { Config } from '../../etl/index.js';
-import { wrongUse } from '../args/command.js';
+import { usageError } from '../args/command.js';
 import { importFile } from './import-file.js';
 
 const FILES = ['ducted.config.js', 'ducted.config.mjs', 'ducted.config.cjs'];
@@ -16,12 +16,12 @@ export async function loadConfig(flags: {
   const file = FILES.find((name) => existsSync(name));
   const base = file ? (await importFile(file)).default : {};
   if (!isSection(base))
-    throw wrongUse(`The default export of ${file} must be an object, but it is ${describeValue(base)}.`);
+    throw usageError(`The default export of ${file} must be an object, but it is ${describeValue(base)}.`);
   let config: Config = base;
   for (const setting of flags.set ?? []) {
     const [, key, text] = /^([^=.]+(?:\.[^=.]+)*)=(.*)$/s.exec(setting) ?? [];
     if (!key)
-      throw wrongUse(`--set must be KEY=VALUE, as in port=8080, but it is ${describeValue(setting)}.`);
+      throw usageError(`--set must be KEY=VALUE, as in port=8080, but it is ${describeValue(setting)}.`);
     config = withValue(config, key.split('.'), text!, key);
   }
   return { ...config, ...(flags['log-level'] && { logLevel: flags['log-level'] }) };
@@ -31,7 +31,7 @@ function withValue(section: Section, [first, ...rest]: string[], text: string, k
   const old = Object.hasOwn(section, first!) ? section[first!] : undefined;
   if (!rest.length) return { ...section, [first!]: valueOf(text, old, key) };
   if (old !== undefined && !isSection(old))
-    throw wrongUse(`--set ${key}: ${first} must be a plain object to have keys set in it.`);
+    throw usageError(`--set ${key}: ${first} must be a plain object to have keys set in it.`);
   return { ...section, [first!]: withValue(old ?? {}, rest, text, key) };
 }
 
@@ -44,7 +44,7 @@ function valueOf(text: string, old: unknown, key: string): unknown {
   const value = isNumber ? number : text === 'true' ? true : text === 'false' ? false : text;
   if ((typeof old === 'number' || typeof old === 'boolean') && typeof value !== typeof old) {
     const wanted = typeof old === 'number' ? 'a number' : 'true or false';
-    throw wrongUse(
+    throw usageError(
       `--set ${key} must be ${wanted}, as it is in the config, but it is ${describeValue(text)}.`,
     );
   }

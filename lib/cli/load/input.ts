@@ -5,7 +5,7 @@ import { describeValue } from '../../base/errors.js';
 import { readCsv, readJson, readJsonl, type Component } from '../../etl/index.js';
 import { encodingOf } from '../../formats/decoder.js';
 import type { ReadOptions } from '../../formats/reading.js';
-import { wrongUse, type Flags } from '../args/command.js';
+import { usageError, type Flags } from '../args/command.js';
 import type { INPUT } from '../args/options.js';
 
 type Format = NonNullable<Flags<typeof INPUT>['format']>;
@@ -32,12 +32,12 @@ export async function readerOf({
 }: Flags<typeof INPUT>): Promise<Component<unknown> | undefined> {
   if (input === undefined) {
     if (format || encoding)
-      throw wrongUse(`--${format ? 'format' : 'encoding'} is that of --input, which is missing.`);
+      throw usageError(`--${format ? 'format' : 'encoding'} is that of --input, which is missing.`);
     return;
   }
   const stats = input === '-' ? undefined : statSync(input, { throwIfNoEntry: false });
   if (input !== '-' && (!stats || stats.isDirectory()))
-    throw wrongUse(
+    throw usageError(
       `--input must be a file, or - for standard input, but there is no file ${describeValue(input)}.`,
     );
   if (encoding) checkEncoding(encoding);
@@ -55,7 +55,7 @@ function checkEncoding(name: string): void {
   try {
     encodingOf(name);
   } catch (error) {
-    throw wrongUse((error as Error).message);
+    throw usageError((error as Error).message);
   }
 }
 

@@ -6,7 +6,7 @@ import { isPipe } from '../../core/step.js';
 import type { Config, Job } from '../../etl/index.js';
 import { DESCRIPTOR } from '../../base/descriptor.js';
 import type { Workflow } from '../../workflow/index.js';
-import { wrongUse } from '../args/command.js';
+import { usageError } from '../args/command.js';
 import { importFile } from './import-file.js';
 import { unlessStalled } from '../terminal/stopping.js';
 
@@ -28,12 +28,12 @@ export async function loadScript(wanted: string, config: Config, { work = false 
   if (!work) Reflect.set(globalThis, Symbol.for('ducted.noWork'), true);
   const { default: exported, triggers } = await importFile(path);
   const isFactory = typeof exported === 'function' && !isPipe(exported);
-  const making = Promise.resolve(isFactory ? (exported as (config: Config) => unknown)(config) : exported);
-  const target = await unlessStalled(making, () => `${path} awaits something that will never happen.`);
+  const creating = Promise.resolve(isFactory ? (exported as (config: Config) => unknown)(config) : exported);
+  const target = await unlessStalled(creating, () => `${path} awaits something that will never happen.`);
   const kind = kindOf(target);
   if (kind) return { kind, target, name: parse(path).name, path, triggers } as Script;
   const expected = 'a pipe, a job or a workflow, or a function of the config that returns one';
-  throw wrongUse(
+  throw usageError(
     `The default export of ${path} must be ${expected}, but it ${isFactory ? 'returns' : 'is'} ${describeValue(target)}.`,
   );
 }
@@ -57,7 +57,7 @@ function findScript(wanted: string): string {
   if (found) return found;
   const names = allScripts().map((path) => parse(path).name);
   const fix = names.length ? `${FOLDER}/ has: ${names.join(', ')}.` : 'To make one: ducted new NAME';
-  throw wrongUse(`There is no script ${describeValue(wanted)}. ${fix}`);
+  throw usageError(`There is no script ${describeValue(wanted)}. ${fix}`);
 }
 
 function isFile(path: string): boolean {
@@ -68,9 +68,9 @@ function isFile(path: string): boolean {
   }
 }
 
-/** By shape and not by class, since the script may use another installed copy than the command. */
+/** Tells the kind by shape and not by class, since the script may use another installed copy than the command. */
 function kindOf(target: unknown): Script['kind'] | undefined {
   if (isPipe(target)) return 'pipe';
-  const shape = Object(Reflect.get(Object(target), DESCRIPTOR)) as object;
-  return 'stages' in shape ? 'job' : 'transitions' in shape ? 'workflow' : undefined;
+  const descriptor = Object(Reflect.get(Object(target), DESCRIPTOR)) as object;
+  return 'stages' in descriptor ? 'job' : 'transitions' in descriptor ? 'workflow' : undefined;
 }

@@ -2,8 +2,8 @@ import type { Run } from '../../core/run.js';
 import { etl, type Component, type Config, type Job, type Summary } from '../../etl/index.js';
 import { showProgress } from '../../observe/index.js';
 import { DESCRIPTOR } from '../../base/descriptor.js';
-import { logs } from '../args/options.js';
-import { answer, note, printJson } from '../terminal/output.js';
+import { shouldLog } from '../args/options.js';
+import { printResult, printStderr, printJson } from '../terminal/output.js';
 import type { Script } from '../load/script.js';
 import { unlessStalled } from '../terminal/stopping.js';
 
@@ -12,7 +12,7 @@ export type Runnable = Exclude<Script, { kind: 'workflow' }>;
 
 const SOURCES = ['readCsv', 'readJson', 'readJsonl', 'query'];
 
-interface Request {
+interface RunRequest {
   readonly config: Config;
   readonly signal: AbortSignal;
   readonly reader?: Component<unknown>;
@@ -21,47 +21,47 @@ interface Request {
 }
 
 /** Runs a pipe and prints its final data, once for each record of the input. Runs a job and prints its summary. */
-export async function runOnce(script: Runnable, request: Request): Promise<void> {
+export async function runOnce(script: Runnable, request: RunRequest): Promise<void> {
   const { reader, json, signal } = request;
   if (script.kind === 'job') {
-    // After the script's own edits, which as a rule replace the source.
-    if (reader && request.test) script.target.whenTest((job) => readFirst(job, reader));
-    else if (reader) readFirst(script.target, reader);
+    // In test mode, set the source after the script's own edits, which usually replace it.
+    if (reader && request.test) script.target.whenTest((job) => useAsSource(job, reader));
+    else if (reader) useAsSource(script.target, reader);
     const summary = await runJob(script.target, request);
     if (json) await printJson(summary);
-    else if (summary.rejected && logs(request.config, 'warn'))
-      note(`${script.name}: ${summary.rejected} rejected.`);
+    else if (summary.rejected && shouldLog(request.config, 'warn'))
+      printStderr(`${script.name}: ${summary.rejected} rejected.`);
   } else if (reader) {
     const job = etl<unknown>(script.name)
       .use(reader as never, 'input')
       .use(script.target as never, script.target.name || 'pipe')
-      .use((data) => answer(json, data), 'print');
+      .use((data) => printResult(json, data), 'print');
     await runJob(job as Job<unknown>, request);
   } else {
     const { target } = script;
-    await answer(json, await watched(target, request.config, () => target.run({}, { signal })));
+    await printResult(json, await runWithProgress(target, request.config, () => target.run({}, { signal })));
   }
 }
 
 /** Shows as much of the target's runs as the log level asks for, until the returned function is called. */
 export function display(target: Runnable['target'], config: Config): () => void {
-  if (logs(config, 'info')) return showProgress(target).stop;
+  if (shouldLog(config, 'info')) return showProgress(target).stop;
   const events = target as Job;
-  const warn = (message: string): void => note(`warning: ${message}`);
-  if (logs(config, 'warn')) events.on('ducted:warn', warn);
+  const warn = (message: string): void => printStderr(`warning: ${message}`);
+  if (shouldLog(config, 'warn')) events.on('ducted:warn', warn);
   return () => events.off('ducted:warn', warn);
 }
 
-function runJob(job: Job<unknown>, { config, signal, test }: Request): Promise<Summary> {
-  return watched(job, config, () => job.run(undefined, { config, signal, test }));
+function runJob(job: Job<unknown>, { config, signal, test }: RunRequest): Promise<Summary> {
+  return runWithProgress(job, config, () => job.run(undefined, { config, signal, test }));
 }
 
-async function watched<Data>(
+async function runWithProgress<Data>(
   target: Runnable['target'],
   config: Config,
   start: () => Run<Data>,
 ): Promise<Data> {
-  const hide = display(target, config);
+  const stopDisplay = display(target, config);
   try {
     const run = start();
     const stalled = (): string =>
@@ -72,17 +72,17 @@ async function watched<Data>(
       return unlessStalled(run, stalled);
     });
   } finally {
-    hide();
+    stopDisplay();
   }
 }
 
-/** As a stage and not as the run's input, so that a row that cannot be parsed reaches the job's `onReject`. */
-function readFirst(job: Job<unknown>, reader: Component<unknown>): void {
+/** Makes `reader` the job's first stage. It is not the run's input, so that a row that cannot be parsed reaches the job's `onReject`. */
+function useAsSource(job: Job<unknown>, reader: Component<unknown>): void {
   const { stages } = job[DESCRIPTOR];
   const first = stages[0]?.name ?? '';
   if (first === 'source') return void job.replace('source', reader);
   if (SOURCES.includes(first))
-    note(
+    printStderr(
       `warning: the stage ${first} runs once for each record of the input. To replace it, name it source.`,
     );
   // No method adds in front, and stages that share a name cannot be removed. This is the list that a run reads.

@@ -1,8 +1,8 @@
 import { describeValue } from '../../base/errors.js';
 import type { Config } from '../../etl/index.js';
-import { wrongUse } from '../args/command.js';
-import { logs } from '../args/options.js';
-import { note } from '../terminal/output.js';
+import { usageError } from '../args/command.js';
+import { shouldLog } from '../args/options.js';
+import { printStderr } from '../terminal/output.js';
 import { display, type Runnable } from './run-once.js';
 import { untilStopped } from '../terminal/stopping.js';
 
@@ -14,14 +14,14 @@ interface Handle {
 /** Starts the triggers of the scripts, and stops them when the signal fires. */
 export async function serve(scripts: Runnable[], config: Config, signal: AbortSignal): Promise<void> {
   const handles: Handle[] = [];
-  const hides = scripts.map(({ target }) => display(target, config));
+  const stopDisplays = scripts.map(({ target }) => display(target, config));
   try {
     for (const script of scripts) await start(script, config, handles);
-    if (logs(config, 'info')) note('Waiting for triggers. Press Ctrl-C to stop.');
+    if (shouldLog(config, 'info')) printStderr('Waiting for triggers. Press Ctrl-C to stop.');
     await untilStopped(signal, 'No trigger is left that could start a run.');
   } finally {
     await Promise.all(handles.map(async (handle) => handle.stop()));
-    for (const hide of hides) hide();
+    for (const stopDisplay of stopDisplays) stopDisplay();
   }
 }
 
@@ -32,24 +32,25 @@ async function start(
   handles: Handle[],
 ): Promise<void> {
   const expected = `The export triggers of ${path} must be a function that returns what it starts, as in (job) => every(1000, job)`;
-  if (typeof triggers !== 'function') throw wrongUse(`${expected}, but it is ${describeValue(triggers)}.`);
+  if (typeof triggers !== 'function') throw usageError(`${expected}, but it is ${describeValue(triggers)}.`);
   if (kind === 'job') {
     // A trigger knows nothing of the config, so the job itself brings it to each run.
     const run = target.run.bind(target);
     target.run = (input, options) => run(input, { ...options, config: { ...config, ...options?.config } });
   }
   const started: unknown = await triggers(target, config);
-  const faults: unknown[] = [];
+  const errors: unknown[] = [];
   for (const outcome of await Promise.allSettled([started].flat())) {
-    if (outcome.status === 'rejected') faults.push(outcome.reason);
+    if (outcome.status === 'rejected') errors.push(outcome.reason);
     else if (!isHandle(outcome.value))
-      faults.push(wrongUse(`${expected}, but it returns ${describeValue(outcome.value)}.`));
+      errors.push(usageError(`${expected}, but it returns ${describeValue(outcome.value)}.`));
     else {
       handles.push(outcome.value);
-      if (outcome.value.url && logs(config, 'info')) note(`${name} is listening on ${outcome.value.url}`);
+      if (outcome.value.url && shouldLog(config, 'info'))
+        printStderr(`${name} is listening on ${outcome.value.url}`);
     }
   }
-  if (faults.length) throw faults[0];
+  if (errors.length) throw errors[0];
 }
 
 function isHandle(value: unknown): value is Handle {

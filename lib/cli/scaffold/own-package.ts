@@ -38,11 +38,11 @@ export async function npm(args: string[], cwd: string, signal: AbortSignal): Pro
   } catch (cause) {
     signal.throwIfAborted();
     const { stderr, message } = cause as Error & { stderr?: string };
-    const said = (stderr || message)
+    const lines = (stderr || message)
       .replace(/^npm (error|ERR!) ?/gm, '')
       .trim()
       .split('\n')
       .slice(0, 3);
-    throw new DuctedError('NPM_FAILED', `npm ${args[0]} failed (${said.join('; ')}).`, { cause });
+    throw new DuctedError('NPM_FAILED', `npm ${args[0]} failed (${lines.join('; ')}).`, { cause });
   }
 }

@@ -1,6 +1,6 @@
 import { fileURLToPath } from 'node:url';
 import { DuctedError, isError } from '../../base/errors.js';
-import { textOf } from '../../text/text.js';
+import { safeString } from '../../text/text.js';
 
 const OWN_CODE = new URL('../..', import.meta.url);
 const MAX_FRAMES = 3;
@@ -8,7 +8,7 @@ const MAX_CAUSES = 3;
 
 /** An error as a few lines: its message, what caused it, and where in the user's code it was thrown. */
 export function explain(error: Error): string[] {
-  const lines = [`ducted: ${textOf(error.message) || error.name}`];
+  const lines = [`ducted: ${safeString(error.message) || error.name}`];
   let root = error;
   for (let count = 0; isError(root.cause) && count < MAX_CAUSES; count++) {
     const { message } = root.cause;
@@ -20,10 +20,10 @@ export function explain(error: Error): string[] {
 }
 
 function framesOf({ stack = '' }: Error): string[] {
-  const foreign = [OWN_CODE.href, fileURLToPath(OWN_CODE), 'node:', 'node_modules'];
-  return textOf(stack)
+  const excluded = [OWN_CODE.href, fileURLToPath(OWN_CODE), 'node:', 'node_modules'];
+  return safeString(stack)
     .split('\n')
-    .filter((line) => /^ {4}at .*:\d+:\d+\)?$/.test(line) && !foreign.some((part) => line.includes(part)))
+    .filter((line) => /^ {4}at .*:\d+:\d+\)?$/.test(line) && !excluded.some((part) => line.includes(part)))
     .slice(0, MAX_FRAMES)
     .map((line) => line.slice(2));
 }

@@ -2,12 +2,12 @@ import { inspect } from 'node:util';
 import { printable } from '../../text/text.js';
 import { toJson } from './json.js';
 
-/** Writes lines to standard output. It resolves once they are taken, so that a slow reader holds a run back. */
+/** Writes lines to standard output. Resolves once the stream takes them, so that a slow reader slows the run. */
 export function print(...lines: string[]): Promise<void> {
   return printLines(lines);
 }
 
-/** The same, for more lines than a call can take. */
+/** Writes lines to standard output, from an array that may be too long to spread into `print`. */
 export function printLines(lines: string[]): Promise<void> {
   return write(process.stdout, lines);
 }
@@ -18,7 +18,7 @@ export function printJson(value: unknown): Promise<void> {
 }
 
 /** Writes `value` as JSON, or else the lines that say the same to people. */
-export function answer(
+export function printResult(
   json: boolean | undefined,
   value: unknown,
   lines = () => linesOf(value),
@@ -27,7 +27,7 @@ export function answer(
 }
 
 /** Writes lines to standard error. */
-export function note(...lines: string[]): void {
+export function printStderr(...lines: string[]): void {
   void write(process.stderr, lines);
 }
 
@@ -41,7 +41,7 @@ export async function flush(): Promise<void> {
   await Promise.all([process.stdout, process.stderr].map((stream) => write(stream, [])));
 }
 
-/** All that the command itself writes passes here, so no text of a user's can steer the terminal. */
+/** All that the command itself writes passes here, so that no user text can control the terminal. */
 function write(stream: NodeJS.WriteStream, lines: string[]): Promise<void> {
   const text = lines.map((line) => `${printable(line)}\n`).join('');
   return new Promise((resolve) => stream.write(text, () => resolve()));

@@ -1,8 +1,8 @@
 import { DuctedError } from '../../base/errors.js';
-import { note } from './output.js';
+import { printStderr } from './output.js';
 
 /** Under `npm run` one Ctrl-C comes twice: from the terminal, and passed on by npm. */
-const ECHO_MS = 1000;
+const DUPLICATE_SIGNAL_MS = 1000;
 const SIGNALS = ['SIGINT', 'SIGTERM'] as const;
 
 const stopping = new AbortController();
@@ -46,10 +46,10 @@ let interruptedAt: number | undefined;
 
 function interrupt(name: NodeJS.Signals): void {
   if (interruptedAt === undefined) {
-    note('Stopping. Press Ctrl-C again to quit at once.');
+    printStderr('Stopping. Press Ctrl-C again to quit at once.');
     stopping.abort(new DuctedError('INTERRUPTED', `Stopped by ${name} before the end.`));
     interruptedAt = performance.now();
-  } else if (performance.now() - interruptedAt > ECHO_MS) {
+  } else if (performance.now() - interruptedAt > DUPLICATE_SIGNAL_MS) {
     process.removeAllListeners(name);
     process.kill(process.pid, name);
   }

@@ -16,8 +16,8 @@ export function columns(rows: Cell[][]): string[] {
   const widths: number[] = [];
   for (const row of texts) row.forEach((text, at) => (widths[at] = Math.max(widths[at] ?? 0, widthOf(text))));
   const pad = (text: string, at: number): string => {
-    const room = ' '.repeat(widths[at]! - widthOf(text));
-    return typeof rows.at(-1)![at] === 'number' ? room + text : text + room;
+    const padding = ' '.repeat(widths[at]! - widthOf(text));
+    return typeof rows.at(-1)![at] === 'number' ? padding + text : text + padding;
   };
   return texts.map((row) => row.map(pad).join('  ').trimEnd());
 }

@@ -1,65 +1,65 @@
 import { DuctedError, isError, isThenable } from '../../base/errors.js';
 import { addAbortListener } from '../../base/abort.js';
 import type { RecordCallback, RecordFunction } from '../component.js';
-import { NO_RECORD, put } from '../engine/emit.js';
-import { settlesSoon } from '../engine/close-source.js';
-import type { Pending, Stage } from '../engine/stage.js';
-import { untilCalledBack, type CallingBack } from './until-called-back.js';
+import { NO_RECORD, emitResult } from '../engine/emit.js';
+import { waitWithGrace } from '../engine/close-source.js';
+import type { Backpressure, Stage } from '../engine/stage.js';
+import { untilCalledBack, type CallbackCall } from './until-called-back.js';
 
-/** Duality's form as a plain function, which pushes the records itself, and so gives `null`. */
+/** Adapts a component that takes a callback to a plain function. That pushes the records itself, so it returns `null`. */
 export function withCallback(
   fn: RecordFunction<unknown>,
   stage: Stage,
 ): (record: unknown) => Promise<null> | null {
-  let onUnwanted: (() => void) | undefined;
-  addAbortListener(stage.signal, () => onUnwanted?.());
+  let onNoDemand: (() => void) | undefined;
+  addAbortListener(stage.signal, () => onNoDemand?.());
 
   return (record) => {
     let returned: unknown;
-    let isLeft = false;
-    let sender!: Sender;
-    const call: CallingBack<null> = (end, hasEnded) => {
-      sender = new Sender(stage, record, () => hasEnded() || end({ value: null }));
-      // One that has more to come may go on for ever, so it is left once its records are not wanted.
-      const leave = (): void => {
+    let isAbandoned = false;
+    let emitter!: CallbackEmitter;
+    const call: CallbackCall<null> = (end, hasEnded) => {
+      emitter = new CallbackEmitter(stage, record, () => hasEnded() || end({ value: null }));
+      // A component that announces more records may never end, so abandon it once there is no demand.
+      const abandon = (): void => {
         if (hasEnded()) return;
-        isLeft = end({ value: null });
-        // It may not have returned yet.
-        stage.session.linger(settlesSoon(Promise.resolve().then(() => returned)));
+        isAbandoned = end({ value: null });
+        // `fn` may not have returned yet, so read its result a microtask later.
+        stage.session.waitUntil(waitWithGrace(Promise.resolve().then(() => returned)));
       };
       const callback: RecordCallback = (out, more) => {
         if (isError(out)) return void end({ error: out });
-        if (out === null && typeof more === 'object' && more) return void end({ error: nodeStyle() });
-        if (more && !stage.wanted) leave();
-        if (isLeft) return isThenable(returned) ? refusal(stage) : undefined;
+        if (out === null && typeof more === 'object' && more) return void end({ error: nodeStyleError() });
+        if (more && !stage.wanted) abandon();
+        if (isAbandoned) return isThenable(returned) ? rejectedWithAbort(stage) : undefined;
         if (!end(more ? undefined : { value: null })) return;
-        if (more) onUnwanted = leave;
-        return sender.send(out);
+        if (more) onNoDemand = abandon;
+        return emitter.send(out);
       };
       try {
         return (returned = fn(record, stage.context, callback));
       } finally {
-        if (!hasEnded()) sender.stopGathering();
+        if (!hasEnded()) emitter.stopBuffering();
       }
     };
     let ending: Promise<null> | null;
     try {
       ending = untilCalledBack(stage, call);
     } catch (error) {
-      // The records of its earlier callbacks go first.
+      // Reject asynchronously, so that the records of earlier callbacks come before the error.
       ending = Promise.reject(error);
     }
-    return ending || sender.isUnsettled ? Promise.resolve(ending).finally(() => sender.settle()) : null;
+    return ending || emitter.isUnsettled ? Promise.resolve(ending).finally(() => emitter.settle()) : null;
   };
 }
 
-/** Pushes what the callbacks for one record bring, in order, though their caller need not wait between them. */
-class Sender {
+/** Pushes the output of one record's callbacks in order, even if the component does not await them. */
+class CallbackEmitter {
   readonly #stage: Stage;
   readonly #onFailure: () => void;
   #record: unknown;
-  #gathers = true;
-  #queue: Pending;
+  #isBuffering = true;
+  #queue: Backpressure;
   #failure: { error: unknown } | undefined;
 
   constructor(stage: Stage, record: unknown, onFailure: () => void) {
@@ -72,22 +72,22 @@ class Sender {
     return !!(this.#queue ?? this.#failure);
   }
 
-  /** It never throws or rejects, since its caller may be a timer. */
-  send(out: unknown): Pending {
+  /** Emits the output of one callback. Never throws or rejects, since the caller may be a timer. */
+  send(out: unknown): Backpressure {
     const record = this.#record;
     this.#record = NO_RECORD;
     const queue = this.#queue;
-    const pending = queue ? queue.then(() => this.#put(out, record)) : this.#put(out, record);
+    const pending = queue ? queue.then(() => this.#emit(out, record)) : this.#emit(out, record);
     if (!pending) return;
-    const last: Pending = pending.then(() => {
+    const last: Backpressure = pending.then(() => {
       if (this.#queue === last) this.#queue = undefined;
     });
     return (this.#queue = last);
   }
 
-  /** The function has returned, and nobody knows when its next record comes: so each goes on at once. */
-  stopGathering(): void {
-    this.#gathers = false;
+  /** Flushes after each callback from now on: the component has returned, and its next record may be far off. */
+  stopBuffering(): void {
+    this.#isBuffering = false;
     const record = this.#record;
     void this.send(null);
     this.#record = record;
@@ -98,12 +98,12 @@ class Sender {
     if (this.#failure) throw this.#failure.error;
   }
 
-  #put(out: unknown, record: unknown): Pending {
+  #emit(out: unknown, record: unknown): Backpressure {
     if (this.#failure) return;
     const stage = this.#stage;
     try {
-      const pending = put(stage, out, record);
-      if (!pending) return this.#gathers ? undefined : stage.drain();
+      const pending = emitResult(stage, out, record);
+      if (!pending) return this.#isBuffering ? undefined : stage.drain();
       return pending.then(
         () => stage.drain(),
         (error) => this.#fail(error),
@@ -119,14 +119,14 @@ class Sender {
   }
 }
 
-/** Ends the loop of an async function that awaits its callback. One that does not await it comes to no harm. */
-function refusal(stage: Stage): Promise<void> {
-  const refused = Promise.reject(stage.signal.reason);
-  refused.catch(() => {});
-  return refused;
+/** A rejection that ends the loop of a component that awaits its callback. It is marked handled for one that does not. */
+function rejectedWithAbort(stage: Stage): Promise<void> {
+  const rejected = Promise.reject(stage.signal.reason);
+  rejected.catch(() => {});
+  return rejected;
 }
 
-function nodeStyle(): Error {
+function nodeStyleError(): Error {
   const fix = 'Call callback(records) or callback(error). Only batch() takes callback(error, records).';
   return new DuctedError('BAD_ARGUMENT', `callback(null, records) would emit nothing. ${fix}`);
 }

@@ -1,26 +1,26 @@
 import { assertArgument } from '../../base/checks.js';
 import { isPipe } from '../../core/step.js';
 import { DESCRIPTOR } from '../../base/descriptor.js';
-import { WORKER, type Lifecycle, type RecordFunction } from '../component.js';
-import type { Stage, Worker } from '../engine/stage.js';
-import { functionWorker } from './function.js';
-import { lifecycleWorker } from './lifecycle.js';
-import { pipeWorker } from './pipe.js';
-import { isSink, isSource, sinkWorker, sourceWorker } from './stream.js';
+import { PROCESSOR_FACTORY, type Lifecycle, type RecordFunction } from '../component.js';
+import type { Stage, Processor } from '../engine/stage.js';
+import { functionProcessor } from './function.js';
+import { lifecycleProcessor } from './lifecycle.js';
+import { pipeProcessor } from './pipe.js';
+import { isSink, isSource, sinkProcessor, sourceProcessor } from './stream.js';
 
-/** Sets a component of any form to work. */
-export function workerOf(component: unknown, stage: Stage): Worker {
-  const work = (component as { [WORKER]?: (stage: Stage) => Worker })[WORKER];
-  if (work) return work.call(component, stage);
-  if (isStep(component)) return pipeWorker(component, stage);
-  if (typeof component === 'function') return functionWorker(component as RecordFunction<unknown>, stage);
+/** Makes the processor for a component of any form. */
+export function createProcessor(component: unknown, stage: Stage): Processor {
+  const create = (component as { [PROCESSOR_FACTORY]?: (stage: Stage) => Processor })[PROCESSOR_FACTORY];
+  if (create) return create.call(component, stage);
+  if (isStep(component)) return pipeProcessor(component, stage);
+  if (typeof component === 'function') return functionProcessor(component as RecordFunction<unknown>, stage);
   // At the head of a job, a stream that is both is something like `file.pipe(parser)`, and is only to be read.
-  if (isSource(component) && (stage.isSource || !isSink(component))) return sourceWorker(component, stage);
-  if (isSink(component)) return sinkWorker(component, stage);
-  return lifecycleWorker(component as Lifecycle<unknown>, stage);
+  if (isSource(component) && (stage.isSource || !isSink(component))) return sourceProcessor(component, stage);
+  if (isSink(component)) return sinkProcessor(component, stage);
+  return lifecycleProcessor(component as Lifecycle<unknown>, stage);
 }
 
-/** A pipe, or what a step helper made. */
+/** Whether the component is a pipe, or a step that a helper made. */
 function isStep(component: unknown): boolean {
   return isPipe(component) || (typeof component === 'function' && DESCRIPTOR in component);
 }
@@ -33,7 +33,7 @@ export function isLifecycle(component: unknown): component is Lifecycle<unknown>
 export function checkComponent(what: string, component: unknown): void {
   const fits =
     typeof component === 'function' ||
-    WORKER in Object(component) ||
+    PROCESSOR_FACTORY in Object(component) ||
     isPipe(component) ||
     isSource(component) ||
     isSink(component) ||
@@ -47,7 +47,7 @@ export function checkComponent(what: string, component: unknown): void {
 }
 
 /** The name of a component's stage, where none is given. */
-export function nameOf(component: unknown, place: number): string {
+export function defaultStageName(component: unknown, index: number): string {
   const { name } = component as { name?: unknown };
-  return typeof name === 'string' && name ? name : `#${place + 1}`;
+  return typeof name === 'string' && name ? name : `#${index + 1}`;
 }

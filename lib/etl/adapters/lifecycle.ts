@@ -1,31 +1,31 @@
 import type { Lifecycle } from '../component.js';
-import { NO_RECORD, put } from '../engine/emit.js';
-import { settlesSoon } from '../engine/close-source.js';
-import type { Stage, Worker } from '../engine/stage.js';
-import { functionWorker } from './function.js';
+import { NO_RECORD, emitResult } from '../engine/emit.js';
+import { waitWithGrace } from '../engine/close-source.js';
+import type { Stage, Processor } from '../engine/stage.js';
+import { functionProcessor } from './function.js';
 
-/** Sets `{ open, process, flush, close }` to work. `inner` does the processing. */
-export function lifecycleWorker(
+/** The processor for `{ open, process, flush, close }`. `inner` handles the records. */
+export function lifecycleProcessor(
   component: Lifecycle<unknown>,
   stage: Stage,
-  inner: Worker = functionWorker(processOf(component), stage),
-): Worker {
+  inner: Processor = functionProcessor(processOf(component), stage),
+): Processor {
   let opened = !component.open;
   let opening: unknown;
   return {
     ...inner,
-    foreign: true,
+    abandonOnAbort: true,
     open() {
       opened = true;
       return (opening = component.open?.(stage.context));
     },
     async flush() {
       await inner.flush?.();
-      if (!stage.session.failure) await put(stage, component.flush?.(stage.context), NO_RECORD);
+      if (!stage.session.failure) await emitResult(stage, component.flush?.(stage.context), NO_RECORD);
     },
     async close() {
-      // An abort leaves `open` behind, but closing before it is through would leave open what it opens.
-      if (opening && stage.session.abortSignal.aborted) await settlesSoon(opening);
+      // An abort does not wait for `open`. Wait briefly here, or `close` would miss what `open` is still opening.
+      if (opening && stage.session.abortSignal.aborted) await waitWithGrace(opening);
       if (opened) await component.close?.(stage.context);
     },
   };

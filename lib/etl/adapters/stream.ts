@@ -2,14 +2,14 @@ import { Duplex, Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { addAbortListener } from '../../base/abort.js';
 import { withoutHeaders, type Sink } from '../component.js';
-import { pour } from '../engine/emit.js';
-import { isNodeStream, isStandard, release, settlesSoon } from '../engine/close-source.js';
-import { spend, spent } from '../engine/consumed.js';
-import type { Stage, Worker } from '../engine/stage.js';
+import { emitAll } from '../engine/emit.js';
+import { isNodeStream, isStandard, closeSource, waitWithGrace } from '../engine/close-source.js';
+import { markConsumed, consumed } from '../engine/consumed.js';
+import type { Stage, Processor } from '../engine/stage.js';
 
 type Source = Iterable<unknown> | AsyncIterable<unknown>;
 
-/** Text and bytes can be iterated, but are one record. */
+/** Whether `value` is an iterable of records. Text and bytes can be iterated, but are one record. */
 export function isSource(value: unknown): value is Source {
   if (typeof value !== 'object' || !value || ArrayBuffer.isView(value)) return false;
   return Symbol.iterator in value || Symbol.asyncIterator in value;
@@ -21,45 +21,45 @@ export function isSink(value: unknown): value is Sink {
 }
 
 /** Emits all of `source` for each record that comes in. */
-export function sourceWorker(source: Source, stage: Stage): Worker {
+export function sourceProcessor(source: Source, stage: Stage): Processor {
   const isStream = isNodeStream(source) || source instanceof ReadableStream;
-  let mine = false;
-  let poured = false;
+  let isOwner = false;
+  let hasStarted = false;
   // An error before the first read would otherwise be uncaught. Reading throws it again.
   if (isNodeStream(source)) source.on('error', () => {});
   return {
     open() {
-      if (isStream || 'next' in source) spend(source);
-      mine = true;
+      if (isStream || 'next' in source) markConsumed(source);
+      isOwner = true;
     },
     async write(records) {
-      for (let left = records.length; left && stage.wanted && !(isStream && poured); left--) {
-        poured = true;
+      for (let left = records.length; left && stage.wanted && !(isStream && hasStarted); left--) {
+        hasStarted = true;
         try {
-          await pour(stage, source);
+          await emitAll(stage, source);
         } finally {
-          // The records before a failure go on.
+          // Flush even on a failure, so that the records before it are passed on.
           await stage.drain();
         }
       }
     },
     close() {
-      if (poured || (spent.has(source) && !mine)) return;
+      if (hasStarted || (consumed.has(source) && !isOwner)) return;
       if (source instanceof ReadableStream) return source.cancel();
-      return release(source, 'next' in source ? (source as AsyncIterableIterator<unknown>) : undefined);
+      return closeSource(source, 'next' in source ? (source as AsyncIterableIterator<unknown>) : undefined);
     },
   };
 }
 
 /** Writes each record to a stream. A transform's output is emitted; any other sink passes its records on. */
-export function sinkWorker(sink: Sink, stage: Stage): Worker {
+export function sinkProcessor(sink: Sink, stage: Stage): Processor {
   const isOwn = !isStandard(sink);
-  if (isOwn) spend(sink);
+  if (isOwn) markConsumed(sink);
   const stream = toNode(sink);
   const isTransform = isOwn && isSource(stream);
   let reading: Promise<void> | undefined;
   let outputEnded = false;
-  // A transform that is no longer read, or has no more to say, is closed early, and that is no failure.
+  // A transform that is no longer read, or whose output has ended, is closed early, and that is no failure.
   const onError = (error: unknown): void => {
     if (isTransform ? stage.wanted && !outputEnded : !stage.session.failure) stage.fail(error);
   };
@@ -68,7 +68,7 @@ export function sinkWorker(sink: Sink, stage: Stage): Worker {
 
   return {
     open() {
-      if (isTransform) reading = pour(stage, stream)?.catch(onError);
+      if (isTransform) reading = emitAll(stage, stream)?.catch(onError);
     },
     async write(records) {
       for (const record of records) {
@@ -84,9 +84,9 @@ export function sinkWorker(sink: Sink, stage: Stage): Worker {
     },
     async close() {
       if (!isOwn || !stage.session.failure) return;
-      // With the error, since a web stream takes a bare destroy() for a good end.
+      // Destroy with the error, since a web stream takes a bare destroy() for a good end.
       if (!stream.writableFinished) stream.destroy(stage.session.failure.error);
-      await settlesSoon(settled);
+      await waitWithGrace(settled);
     },
   };
 }
@@ -98,13 +98,13 @@ function toNode(sink: Sink): Writable {
 
 function drained(stream: Writable, signal: AbortSignal): Promise<void> {
   return new Promise((resolve) => {
-    const go = (): void => {
-      stream.off('drain', go).off('close', go);
+    const finish = (): void => {
+      stream.off('drain', finish).off('close', finish);
       dispose();
       resolve();
     };
-    const dispose = addAbortListener(signal, go);
-    stream.on('drain', go).on('close', go);
-    if (signal.aborted || stream.destroyed) go();
+    const dispose = addAbortListener(signal, finish);
+    stream.on('drain', finish).on('close', finish);
+    if (signal.aborted || stream.destroyed) finish();
   });
 }

@@ -3,19 +3,19 @@ import { addAbortListener } from '../../base/abort.js';
 import { formatPath } from '../../core/path.js';
 import type { Stage } from '../engine/stage.js';
 
-type Ending<Value> = { value: Value } | { error: unknown };
+type Outcome<Value> = { value: Value } | { error: unknown };
 
-/** `end` gives false, and warns, if it comes too late; without an ending it only asks that. */
-export type CallingBack<Value> = (
-  end: (ending: Ending<Value> | undefined) => boolean,
+/** `end` warns and returns false if the call has already ended. `end(undefined)` makes that check without ending it. */
+export type CallbackCall<Value> = (
+  end: (ending: Outcome<Value> | undefined) => boolean,
   hasEnded: () => boolean,
 ) => unknown;
 
 /** Calls `call`, and gives what it hands to `end`: at once if it can, or else as a promise. */
-export function untilCalledBack<Value>(stage: Stage, call: CallingBack<Value>): Value | Promise<Value> {
-  let ended: Ending<Value> | undefined;
+export function untilCalledBack<Value>(stage: Stage, call: CallbackCall<Value>): Value | Promise<Value> {
+  let ended: Outcome<Value> | undefined;
   let onEnd: (() => void) | undefined;
-  const end = (ending: Ending<Value> | undefined): boolean => {
+  const end = (ending: Outcome<Value> | undefined): boolean => {
     if (ended) {
       const error = ending && 'error' in ending ? toError(ending.error) : undefined;
       if (error && isCausedBy(error, stage.signal.reason as Error | undefined)) return false;
@@ -37,24 +37,24 @@ export function untilCalledBack<Value>(stage: Stage, call: CallingBack<Value>): 
     end({ error });
   }
   if (ended) return outcome();
-  remember(stage);
+  trackPendingCallback(stage);
   return new Promise<void>((resolve) => (onEnd = resolve)).then(() => (waiting.delete(stage), outcome()));
 }
 
 const waiting = new Set<Stage>();
-const followed = new WeakSet<Stage>();
+const tracked = new WeakSet<Stage>();
 let listening = false;
 
-/** A callback that never comes would otherwise let Node end without a word. */
-function remember(stage: Stage): void {
-  if (!listening) process.on('beforeExit', nameForgotten);
+/** Tracks a stage that awaits a callback, to warn if the process exits first. Node would exit silently. */
+function trackPendingCallback(stage: Stage): void {
+  if (!listening) process.on('beforeExit', warnOfPendingCallback);
   listening = true;
-  if (!followed.has(stage)) addAbortListener(stage.session.signal, () => waiting.delete(stage));
-  followed.add(stage);
+  if (!tracked.has(stage)) addAbortListener(stage.session.signal, () => waiting.delete(stage));
+  tracked.add(stage);
   waiting.add(stage);
 }
 
-function nameForgotten(): void {
+function warnOfPendingCallback(): void {
   const [stuck] = waiting;
   waiting.clear();
   if (!stuck) return;

@@ -1,8 +1,8 @@
 import { checkCount, checkFunction, checkOptions, checkRange } from '../../base/checks.js';
 import { builtIn, type BuiltIn, type EmittedBy, type Row } from '../component.js';
 import type { JobContext } from '../context.js';
-import { NO_RECORD, pour, put } from '../engine/emit.js';
-import type { Stage, Worker } from '../engine/stage.js';
+import { NO_RECORD, emitAll, emitResult } from '../engine/emit.js';
+import type { Stage, Processor } from '../engine/stage.js';
 import { untilCalledBack } from '../adapters/until-called-back.js';
 
 export interface BatchOptions {
@@ -27,52 +27,59 @@ export function batch<In = Row, Result = unknown, Fn = unknown>(
   checkFunction('batch(): the argument', fn);
   checkCount('batch(): size', size);
   if (waitMs !== Infinity) checkRange('batch(): waitMs', waitMs);
-  const apply = (stage: Stage): OnBatch => applying(fn as BatchFunction<unknown, unknown>, stage);
-  const made = builtIn(fn.name || 'batch', (stage) => ({
-    ...batching(stage, { size, waitMs }, apply(stage)),
-    foreign: true,
+  const apply = (stage: Stage): OnBatch => batchHandler(fn as BatchFunction<unknown, unknown>, stage);
+  const component = builtIn(fn.name || 'batch', (stage) => ({
+    ...batchProcessor(stage, { size, waitMs }, apply(stage)),
+    abandonOnAbort: true,
   }));
-  batches.set(made, { size, waitMs, apply });
-  return made;
+  batchParts.set(component, { size, waitMs, apply });
+  return component;
 }
 
-/** @internal `first` is the position of the first of the records. */
+/** @internal Handles one batch. `first` is the position of the first of the records. */
 export type OnBatch = (records: unknown[], first: number) => Promise<void> | undefined;
 
-/** @internal The halves of each `batch`, for `concurrent` to put its lanes between. */
-export const batches = new WeakMap<object, Required<BatchOptions> & { apply: (stage: Stage) => OnBatch }>();
+/** @internal The options and handler of each `batch`. They let `concurrent` gather once and apply in parallel. */
+export const batchParts = new WeakMap<
+  object,
+  Required<BatchOptions> & { apply: (stage: Stage) => OnBatch }
+>();
 
-/** @internal A worker that gathers records, and calls `onBatch` with one batch at a time. */
-export function batching(stage: Stage, { size, waitMs }: Required<BatchOptions>, onBatch: OnBatch): Worker {
-  let held: unknown[] = [];
-  let heldFrom = 0;
+/** @internal A processor that gathers records, and calls `onBatch` with one batch at a time. */
+export function batchProcessor(
+  stage: Stage,
+  { size, waitMs }: Required<BatchOptions>,
+  onBatch: OnBatch,
+): Processor {
+  let batched: unknown[] = [];
+  let batchStart = 0;
   let timer: NodeJS.Timeout | undefined;
 
-  const release = (): Promise<void> | undefined => {
+  const sendBatch = (): Promise<void> | undefined => {
     clearTimeout(timer);
     timer = undefined;
-    const records = held;
-    held = [];
-    return records.length ? onBatch(records, heldFrom) : undefined;
+    const records = batched;
+    batched = [];
+    return records.length ? onBatch(records, batchStart) : undefined;
   };
 
   return {
     async write(records, first) {
-      for (let place = 0; place < records.length && stage.wanted; place++) {
-        if (!held.length) heldFrom = first + place;
-        if (held.push(records[place]) >= size) await release();
+      for (let index = 0; index < records.length && stage.wanted; index++) {
+        if (!batched.length) batchStart = first + index;
+        if (batched.push(records[index]) >= size) await sendBatch();
       }
-      if (!held.length || timer || waitMs === Infinity || stage.session.failure) return;
+      if (!batched.length || timer || waitMs === Infinity || stage.session.failure) return;
       // By the time the stage is free, that batch may have filled and gone.
-      const waiting = held;
-      timer = setTimeout(() => void stage.attempt(() => held === waiting && release()), waitMs);
+      const waiting = batched;
+      timer = setTimeout(() => void stage.runExclusive(() => batched === waiting && sendBatch()), waitMs);
     },
-    flush: release,
+    flush: sendBatch,
     close: () => clearTimeout(timer),
   };
 }
 
-function applying(fn: BatchFunction<unknown, unknown>, stage: Stage): OnBatch {
+function batchHandler(fn: BatchFunction<unknown, unknown>, stage: Stage): OnBatch {
   const call = (records: unknown[]): unknown =>
     fn.length < 3
       ? fn(records, stage.context, undefined as never)
@@ -83,11 +90,11 @@ function applying(fn: BatchFunction<unknown, unknown>, stage: Stage): OnBatch {
     try {
       // The function gets a copy, so that the records can be rejected even if it has emptied its array.
       const result = await call([...records]);
-      await (result === undefined ? pour(stage, records) : put(stage, result, NO_RECORD));
+      await (result === undefined ? emitAll(stage, records) : emitResult(stage, result, NO_RECORD));
       await stage.drain();
     } catch (error) {
-      for (const [place, record] of records.entries()) {
-        if (!stage.session.failure) await stage.reject(error, { record, position: first + place });
+      for (const [index, record] of records.entries()) {
+        if (!stage.session.failure) await stage.reject(error, { record, position: first + index });
       }
     }
   };

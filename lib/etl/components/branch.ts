@@ -1,36 +1,37 @@
 import { assertArgument } from '../../base/checks.js';
 import { builtIn, type BuiltIn, type Component, type Row } from '../component.js';
 import { Chain, outletOf, stopWith } from '../engine/chain.js';
-import { checkComponent, nameOf } from '../adapters/index.js';
+import { checkComponent, defaultStageName } from '../adapters/index.js';
 
 /** Gives each component, or job, a copy of every record, and emits what they emit. One that ends early stalls no other. */
 export function branch<In = Row, Out = In>(...components: Component<In>[]): BuiltIn<In, NoInfer<Out>> {
-  return sideBySide('branch', components);
+  return fanOut('branch', components);
 }
 
 /** Sets off all these sources at once, and emits their records as they come. */
 export function merge<Out = Row>(...components: Component[]): BuiltIn<unknown, NoInfer<Out>> {
-  return sideBySide('merge', components);
+  return fanOut('merge', components);
 }
 
-function sideBySide(name: 'branch' | 'merge', components: unknown[]): never {
+function fanOut(name: 'branch' | 'merge', components: unknown[]): never {
   assertArgument(components.length, `${name}(): the number of components`, '1 or more', 0);
-  components.forEach((component, place) => checkComponent(`${name}(): component #${place + 1}`, component));
+  components.forEach((component, index) => checkComponent(`${name}(): component #${index + 1}`, component));
   return builtIn(
     name,
     (stage) => {
       const chains = components.map(
-        (component, place) =>
+        (component, index) =>
           new Chain(
             stage,
-            [{ name: nameOf(component, place), component }],
+            [{ name: defaultStageName(component, index), component }],
             outletOf(stage),
             name === 'merge' || stage.isSource,
           ),
       );
       stopWith(stage, chains);
       const { session } = stage;
-      const copy = (record: unknown): unknown => (session.isStart(record) ? session.start() : copyOf(record));
+      const copy = (record: unknown): unknown =>
+        session.isSeed(record) ? session.seedRecord() : deepCopy(record);
       return {
         async open() {
           for (const chain of chains) await chain.open();
@@ -38,8 +39,8 @@ function sideBySide(name: 'branch' | 'merge', components: unknown[]): never {
         async write(records, first) {
           const open = chains.filter(({ signal }) => !signal.aborted);
           // All copies are made first: a branch may change its records before the next one starts.
-          const copies = open.map((_, place) => (place ? records.map(copy) : records));
-          await Promise.all(open.map(async (chain, place) => chain.accept(copies[place]!, first)));
+          const copies = open.map((_, index) => (index ? records.map(copy) : records));
+          await Promise.all(open.map(async (chain, index) => chain.accept(copies[index]!, first)));
         },
         flush: () => Promise.all(chains.map((chain) => chain.end())),
       };
@@ -49,7 +50,7 @@ function sideBySide(name: 'branch' | 'merge', components: unknown[]): never {
 }
 
 /** Copies arrays, plain objects and dates, however deep. An instance of any other class is shared. */
-function copyOf(value: unknown, copies?: Map<unknown, unknown>): unknown {
+function deepCopy(value: unknown, copies?: Map<unknown, unknown>): unknown {
   if (typeof value !== 'object' || value === null) return value;
   if (value instanceof Date) return new Date(value);
   const prototype: unknown = Object.getPrototypeOf(value);
@@ -65,7 +66,7 @@ function copyOf(value: unknown, copies?: Map<unknown, unknown>): unknown {
   copies?.set(value, copy);
   for (const key of Object.keys(copy)) {
     // A flat record, as most are, needs no map.
-    if (typeof copy[key] === 'object') copy[key] = copyOf(copy[key], (copies ??= new Map([[value, copy]])));
+    if (typeof copy[key] === 'object') copy[key] = deepCopy(copy[key], (copies ??= new Map([[value, copy]])));
   }
   return copy;
 }

@@ -9,11 +9,11 @@ import {
   type Row,
 } from '../component.js';
 import { Chain } from '../engine/chain.js';
-import type { Pending, Stage, Worker } from '../engine/stage.js';
+import type { Backpressure, Stage, Processor } from '../engine/stage.js';
 import { checkComponent, isLifecycle } from '../adapters/index.js';
-import { lifecycleWorker, processOf } from '../adapters/lifecycle.js';
+import { lifecycleProcessor, processOf } from '../adapters/lifecycle.js';
 import { isSink, isSource } from '../adapters/stream.js';
-import { batches, batching } from './batch.js';
+import { batchParts, batchProcessor } from './batch.js';
 
 interface ConcurrentOptions {
   /** Whether the output keeps the order of the input. Default: true. */
@@ -51,69 +51,69 @@ export function concurrent(component: unknown, n: number, options: ConcurrentOpt
     component,
   );
   checkCount('concurrent(): n', n);
-  const halves = batches.get(component as object);
-  const work = (stage: Stage): Worker => {
+  const parts = batchParts.get(component as object);
+  const create = (stage: Stage): Processor => {
     if (isLifecycle(component))
-      return lifecycleWorker(component, stage, lanes(stage, processOf(component), n, ordered));
-    if (!halves) return lanes(stage, component, n, ordered);
+      return lifecycleProcessor(component, stage, laneProcessor(stage, processOf(component), n, ordered));
+    if (!parts) return laneProcessor(stage, component, n, ordered);
     const applier = builtIn('batch', (lane) => {
-      const apply = halves.apply(lane);
-      return { foreign: true, write: ([records], first) => apply(records as unknown[], first) };
+      const apply = parts.apply(lane);
+      return { abandonOnAbort: true, write: ([records], first) => apply(records as unknown[], first) };
     });
-    const appliers = lanes(stage, applier, n, ordered);
-    const gatherer = batching(stage, halves, async (records, first) => appliers.write([records], first));
-    return { ...gatherer, flush: async () => (await gatherer.flush!(), appliers.flush!()) };
+    const appliers = laneProcessor(stage, applier, n, ordered);
+    const batcher = batchProcessor(stage, parts, async (records, first) => appliers.write([records], first));
+    return { ...batcher, flush: async () => (await batcher.flush!(), appliers.flush!()) };
   };
   const { name } = component as { name?: string };
-  return Object.assign(builtIn('concurrent', work, [component]) as object, { name: name || 'concurrent' });
+  return Object.assign(builtIn('concurrent', create, [component]) as object, { name: name || 'concurrent' });
 }
 
 interface Lane {
   readonly chain: Chain;
-  /** While set, the lane's output must wait for that of earlier records. */
-  turn: Pending;
+  /** The lane of the previous record, if order is kept. This lane's output waits for it. */
+  previous: Backpressure;
 }
 
-/** Gives each record to a free lane, which is the component at work on its own. Lanes are made as they are needed. */
-function lanes(stage: Stage, component: unknown, n: number, ordered: boolean): Worker {
+/** Gives each record to a free lane, which is a separate instance of the component. Lanes are made on demand. */
+function laneProcessor(stage: Stage, component: unknown, n: number, ordered: boolean): Processor {
   const all: Lane[] = [];
   const free: Lane[] = [];
-  let last: Pending;
+  let last: Backpressure;
   let onFree: (() => void) | undefined;
-  const oneFreed = (): Promise<void> => new Promise((resolve) => (onFree = resolve));
+  const nextFreeLane = (): Promise<void> => new Promise((resolve) => (onFree = resolve));
 
   const newLane = async (): Promise<Lane> => {
-    const accept = (records: unknown[]): Pending =>
-      lane.turn ? lane.turn.then(() => stage.emit(records)) : stage.emit(records);
+    const accept = (records: unknown[]): Backpressure =>
+      lane.previous ? lane.previous.then(() => stage.emit(records)) : stage.emit(records);
     const lane: Lane = {
       chain: new Chain(stage, [{ component }], { accept, signal: stage.signal }),
-      turn: undefined,
+      previous: undefined,
     };
     all.push(lane);
     await lane.chain.open();
     return lane;
   };
 
-  const drive = async (lane: Lane, record: unknown, position: number): Promise<void> => {
+  const runInLane = async (lane: Lane, record: unknown, position: number): Promise<void> => {
     await lane.chain.accept([record], position);
-    await lane.turn;
-    lane.turn = undefined;
+    await lane.previous;
+    lane.previous = undefined;
     free.push(lane);
     onFree?.();
   };
 
   return {
     async write(records, first) {
-      for (let place = 0; place < records.length; place++) {
-        while (!free.length && all.length >= n) await oneFreed();
+      for (let index = 0; index < records.length; index++) {
+        while (!free.length && all.length >= n) await nextFreeLane();
         if (!stage.wanted) return;
         const lane = free.pop() ?? (await newLane());
-        if (ordered) lane.turn = last;
-        last = drive(lane, records[place], first + place);
+        if (ordered) lane.previous = last;
+        last = runInLane(lane, records[index], first + index);
       }
     },
     async flush() {
-      while (free.length < all.length) await oneFreed();
+      while (free.length < all.length) await nextFreeLane();
       for (const lane of all) await lane.chain.end();
     },
   };

@@ -2,7 +2,7 @@ import { isThenable } from '../../base/errors.js';
 import { checkFunction } from '../../base/checks.js';
 import { builtIn, type BuiltIn, type Row } from '../component.js';
 import type { JobContext } from '../context.js';
-import { functionWorker } from '../adapters/function.js';
+import { functionProcessor } from '../adapters/function.js';
 
 /** Passes on the records for which `test`, synchronous or async, holds. */
 export function filter<In, Kept extends In>(
@@ -13,7 +13,7 @@ export function filter(test: (record: unknown, context: JobContext) => unknown):
   checkFunction('filter(): test', test);
   const keep = (holds: unknown): null | undefined => (holds ? undefined : null);
   return builtIn('filter', (stage) =>
-    functionWorker((record, context) => {
+    functionProcessor((record, context) => {
       const holds = test(record, context);
       return isThenable(holds) ? holds.then(keep) : keep(holds);
     }, stage),

@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import { DuctedError } from '../../base/errors.js';
 import { builtIn, type BuiltIn } from '../component.js';
-import { functionWorker } from '../adapters/function.js';
+import { functionProcessor } from '../adapters/function.js';
 
 /** Logs each record at the level `info`, and passes it on. */
 export function log(prefix?: string, ...none: []): BuiltIn<unknown> {
@@ -11,7 +11,7 @@ export function log(prefix?: string, ...none: []): BuiltIn<unknown> {
       'log() takes only a prefix. As a stage, write use(log()), not use(log).',
     );
   return builtIn('log', (stage) =>
-    functionWorker((record, context) => {
+    functionProcessor((record, context) => {
       const text = inspect(record, { depth: 5, breakLength: Infinity, compact: true });
       context.log.info(prefix === undefined ? text : `${prefix} ${text}`);
     }, stage),

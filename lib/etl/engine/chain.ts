@@ -1,14 +1,14 @@
 import { addAbortListener } from '../../base/abort.js';
-import { workerOf } from '../adapters/index.js';
-import { Stage, type Outlet, type Pending, type Scope } from './stage.js';
+import { createProcessor } from '../adapters/index.js';
+import { Stage, type Outlet, type Backpressure, type Scope } from './stage.js';
 
-/** A component, and the name of its stage. One with no name is not shown. */
-export interface Part {
+/** A component, and the name of its stage. A stage with no name is hidden from observers. */
+export interface StageSpec {
   readonly name?: string;
   readonly component: unknown;
 }
 
-/** Stages call one another, so after this many a link waits for the stack to empty. */
+/** Stages call one another synchronously. Every this many, a link is async, so that the stack cannot overflow. */
 const MAX_ON_STACK = 50;
 
 /** Stages in a row, each pushing to the next, and the last to `outlet`. */
@@ -16,21 +16,21 @@ export class Chain implements Outlet {
   readonly stages: Stage[] = [];
   readonly #head: Outlet;
 
-  constructor(scope: Scope, parts: readonly Part[], outlet: Outlet, isSource = false) {
-    // Made first to last, for observers and for the order of closing: so each learns of the next one later.
-    const links = parts.map((_, place) => new Link((place + 1) % MAX_ON_STACK === 0));
-    for (const [place, { name, component }] of parts.entries()) {
-      const stage = new Stage(scope, name, links[place]!);
-      stage.isSource = isSource && place === 0;
+  constructor(scope: Scope, specs: readonly StageSpec[], outlet: Outlet, isSource = false) {
+    // Observers and the order of closing need the stages made first to last, so they are linked afterwards.
+    const links = specs.map((_, index) => new Link((index + 1) % MAX_ON_STACK === 0));
+    for (const [index, { name, component }] of specs.entries()) {
+      const stage = new Stage(scope, name, links[index]!);
+      stage.isSource = isSource && index === 0;
       this.stages.push(stage);
       try {
-        stage.worker = workerOf(component, stage);
+        stage.processor = createProcessor(component, stage);
       } catch (error) {
         // The later stages are still made, so that their streams are closed.
         stage.fail(error);
       }
     }
-    links.forEach((link, place) => link.lead(this.stages[place + 1]?.inlet ?? outlet));
+    links.forEach((link, index) => link.connect(this.stages[index + 1]?.inlet ?? outlet));
     this.#head = this.stages[0]?.inlet ?? outlet;
   }
 
@@ -38,7 +38,7 @@ export class Chain implements Outlet {
     return this.#head.signal;
   }
 
-  accept(records: unknown[], first?: number): Pending {
+  accept(records: unknown[], first?: number): Backpressure {
     return this.#head.accept(records, first);
   }
 
@@ -51,30 +51,31 @@ export class Chain implements Outlet {
   }
 }
 
+/** The outlet of one stage, which forwards to a next stage that is made later. */
 class Link implements Outlet {
   readonly #controller = new AbortController();
   readonly signal = this.#controller.signal;
-  readonly #waits: boolean;
+  readonly #isAsync: boolean;
   #next!: Outlet;
 
-  constructor(waits: boolean) {
-    this.#waits = waits;
+  constructor(isAsync: boolean) {
+    this.#isAsync = isAsync;
   }
 
-  lead(next: Outlet): void {
+  connect(next: Outlet): void {
     this.#next = next;
     const abort = (): void => this.#controller.abort(next.signal.reason);
     if (next.signal.aborted) abort();
-    else addAbortListener(next.signal, this.#waits ? () => queueMicrotask(abort) : abort);
+    else addAbortListener(next.signal, this.#isAsync ? () => queueMicrotask(abort) : abort);
   }
 
-  accept(records: unknown[]): Pending {
-    if (this.#waits) return Promise.resolve().then(() => this.#next.accept(records));
+  accept(records: unknown[]): Backpressure {
+    if (this.#isAsync) return Promise.resolve().then(() => this.#next.accept(records));
     return this.#next.accept(records);
   }
 }
 
-/** An outlet for the stages inside `stage`, whose records go on as its own. */
+/** An outlet for the stages nested in `stage`: it emits their records as the output of `stage`. */
 export function outletOf(stage: Stage): Outlet {
   return { accept: (records) => stage.emit(records), signal: stage.signal };
 }

@@ -6,28 +6,28 @@ import { settlesWithin } from '../../base/promises.js';
 const GRACE_MS = 500;
 
 /** Closes a source that has not been read to its end. `reading` is the last read, which may be under way. */
-export async function release(
+export async function closeSource(
   source: unknown,
   iterator?: Iterator<unknown> | AsyncIterator<unknown>,
   reading?: Promise<unknown>,
 ): Promise<void> {
   if (isNodeStream(source)) {
-    await settlesSoon(finished(source.destroy()));
+    await waitWithGrace(finished(source.destroy()));
     return;
   }
   const closing = Promise.resolve(iterator?.return?.());
-  // A generator begins to close only after the read under way. From then on it may take its time.
-  if (await settlesSoon(Promise.race([closing, reading]))) await closing;
+  // A generator begins to close only after the read under way. Once it has begun, wait for it without a limit.
+  if (await waitWithGrace(Promise.race([closing, reading]))) await closing;
 }
 
-/** Also true of one that the readable-stream package made. */
+/** Goes by shape, so that streams of the readable-stream package count too. */
 export function isNodeStream(value: unknown): value is Readable {
   const { pipe, destroy } = Object(value) as Partial<Readable>;
   return typeof pipe === 'function' && typeof destroy === 'function';
 }
 
-/** Waits for `work`, but not for long. It never rejects. */
-export function settlesSoon(work: unknown): Promise<boolean> {
+/** Whether `work` settles within the grace period. Never rejects. */
+export function waitWithGrace(work: unknown): Promise<boolean> {
   return settlesWithin(GRACE_MS, work);
 }
 
@@ -36,7 +36,7 @@ export function isStandard(stream: unknown): boolean {
   return stream === process.stdout || stream === process.stderr;
 }
 
-/** A web stream's own iterator cannot be closed while a read is under way. */
+/** Converts to a Node stream, since a web stream's own iterator cannot be closed while a read is under way. */
 export function fromWeb(stream: ReadableStream): Readable {
   return Readable.fromWeb(stream as never, { objectMode: true, highWaterMark: 1 });
 }

@@ -1,14 +1,14 @@
 import { DuctedError } from '../../base/errors.js';
 
-/** The streams and generators that a run has taken. A second reading would find one empty, and say nothing. */
-export const spent = new WeakSet<object>();
+/** The streams and generators that a run has used. A second run would silently find one empty. */
+export const consumed = new WeakSet<object>();
 
-/** Takes a stream or a generator for one use, or throws if it has had that. */
-export function spend(stream: object): void {
-  if (spent.has(stream)) {
+/** Marks a stream or a generator as used. Throws `STREAM_USED` if it already was. */
+export function markConsumed(stream: object): void {
+  if (consumed.has(stream)) {
     const fix =
       'Make a new one each time: a source, and a reader of files, may be a function such as () => makeStream().';
     throw new DuctedError('STREAM_USED', `This stream or generator was used before. ${fix}`);
   }
-  spent.add(stream);
+  consumed.add(stream);
 }

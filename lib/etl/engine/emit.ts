@@ -1,13 +1,13 @@
 import { isThenable } from '../../base/errors.js';
 import { addAbortListener } from '../../base/abort.js';
-import { fromWeb, release } from './close-source.js';
-import type { Pending, Stage } from './stage.js';
+import { fromWeb, closeSource } from './close-source.js';
+import type { Backpressure, Stage } from './stage.js';
 
-/** Pushes what a function's result stands for. It rejects if the result does. Some records may stay in the chunk. */
-export const put = (stage: Stage, result: unknown, record: unknown): Pending =>
-  isPlain(result) ? stage.push(result) : putOther(stage, result, record);
+/** Pushes the records that a component's result stands for, without flushing the chunk. Rejects if the result does. */
+export const emitResult = (stage: Stage, result: unknown, record: unknown): Backpressure =>
+  isPlain(result) ? stage.push(result) : emitOtherResult(stage, result, record);
 
-/** The usual result. This and `put` are small constants, so that V8 inlines them into a stage's loop. */
+/** Whether the result is one ordinary object. This and `emitResult` are small constants, so that V8 inlines them into a stage's loop. */
 const isPlain = (result: unknown): boolean =>
   typeof result === 'object' &&
   result !== null &&
@@ -15,51 +15,51 @@ const isPlain = (result: unknown): boolean =>
   (result as Partial<Iterable<unknown>>)[Symbol.iterator] === undefined &&
   (result as Partial<AsyncIterable<unknown>>)[Symbol.asyncIterator] === undefined;
 
-function putOther(stage: Stage, result: unknown, record: unknown): Pending {
+function emitOtherResult(stage: Stage, result: unknown, record: unknown): Backpressure {
   if (result === undefined) return record === NO_RECORD ? undefined : stage.push(record);
   if (result === null) return;
   if (typeof result !== 'object') return stage.push(result);
-  if (Array.isArray(result)) return pour(stage, result);
-  if (isThenable(result)) return putLater(stage, Promise.resolve(result), record);
+  if (Array.isArray(result)) return emitAll(stage, result);
+  if (isThenable(result)) return emitWhenResolved(stage, Promise.resolve(result), record);
   // A string, a Set or a Buffer is one record, though it can be iterated.
   const many = Symbol.asyncIterator in result || (Symbol.iterator in result && 'next' in result);
-  return many ? pour(stage, result as Iterable<unknown>) : stage.push(result);
+  return many ? emitAll(stage, result as Iterable<unknown>) : stage.push(result);
 }
 
-function putLater(stage: Stage, result: Promise<unknown>, record: unknown): Promise<void> {
-  // The records before it do not wait for it.
-  const draining = stage.drain();
-  const ready = draining ? result.finally(() => draining) : result;
-  return ready.then((value) => put(stage, value, record));
+function emitWhenResolved(stage: Stage, result: Promise<unknown>, record: unknown): Promise<void> {
+  // Flush first, so that earlier records do not wait for this promise.
+  const flushing = stage.drain();
+  const ready = flushing ? result.finally(() => flushing) : result;
+  return ready.then((value) => emitResult(stage, value, record));
 }
 
-/** For `put`, where `undefined` has no record to pass on. */
+/** The `record` for `emitResult` when there is no input record that a result of `undefined` could pass on. */
 export const NO_RECORD = Symbol('no record');
 
-/** Pushes each record of `source` while they are wanted, and closes it. */
-export function pour(stage: Stage, source: Iterable<unknown> | AsyncIterable<unknown>): Pending {
-  if (Array.isArray(source)) return pourArray(stage, source, 0);
-  if (!(Symbol.asyncIterator in source)) return pourSync(stage, source[Symbol.iterator]());
-  const pouring = pourAsync(stage, source instanceof ReadableStream ? fromWeb(source) : source);
-  stage.session.linger(pouring);
-  return pouring;
+/** Pushes each record of `source` while there is demand, and closes the source. */
+export function emitAll(stage: Stage, source: Iterable<unknown> | AsyncIterable<unknown>): Backpressure {
+  if (Array.isArray(source)) return emitArray(stage, source, 0);
+  if (!(Symbol.asyncIterator in source)) return emitIterator(stage, source[Symbol.iterator]());
+  const emitting = emitAsyncIterable(stage, source instanceof ReadableStream ? fromWeb(source) : source);
+  stage.session.waitUntil(emitting);
+  return emitting;
 }
 
-function pourArray(stage: Stage, records: unknown[], from: number): Pending {
-  for (let place = from; place < records.length && stage.wanted; place++) {
-    const pending = stage.push(records[place]);
-    if (pending) return pourSync(stage, tail(records, place + 1), pending);
+function emitArray(stage: Stage, records: unknown[], from: number): Backpressure {
+  for (let index = from; index < records.length && stage.wanted; index++) {
+    const pending = stage.push(records[index]);
+    if (pending) return emitIterator(stage, tail(records, index + 1), pending);
   }
 }
 
 function* tail(records: unknown[], from: number): Iterator<unknown> {
-  for (let place = from; place < records.length; place++) yield records[place];
+  for (let index = from; index < records.length; index++) yield records[index];
 }
 
-/** Gives no promise unless the stages after it make it wait. */
-function pourSync(stage: Stage, iterator: Iterator<unknown>, waiting?: Pending): Pending {
+/** Stays synchronous until a later stage applies backpressure. */
+function emitIterator(stage: Stage, iterator: Iterator<unknown>, waiting?: Backpressure): Backpressure {
   let open = true;
-  const spell = (): Pending => {
+  const emitUntilBlocked = (): Backpressure => {
     while (stage.wanted) {
       const next = iterator.next();
       if (next.done) return void (open = false);
@@ -68,36 +68,36 @@ function pourSync(stage: Stage, iterator: Iterator<unknown>, waiting?: Pending):
     }
     if (open) iterator.return?.();
   };
-  let pending = waiting ?? spell();
+  let pending = waiting ?? emitUntilBlocked();
   if (!pending) return;
-  const pouring = (async () => {
-    for (; pending; pending = spell()) await pending;
+  const emitting = (async () => {
+    for (; pending; pending = emitUntilBlocked()) await pending;
   })();
-  stage.session.linger(pouring);
-  return pouring;
+  stage.session.waitUntil(emitting);
+  return emitting;
 }
 
-async function pourAsync(stage: Stage, source: AsyncIterable<unknown>): Promise<void> {
+async function emitAsyncIterable(stage: Stage, source: AsyncIterable<unknown>): Promise<void> {
   const iterator = source[Symbol.asyncIterator]();
   let open = true;
   let reading: Promise<IteratorResult<unknown>> | undefined;
-  let draining = stage.drain();
-  let due = false;
-  // A tick comes only when no promise is ready, which is when the source makes us wait: then the chunk goes on.
-  const drainWhenIdle = (): void => {
-    due = false;
-    draining = stage.drain() ?? draining;
+  let flushing = stage.drain();
+  let isFlushScheduled = false;
+  // `nextTick` runs only once no promise is ready, that is, when the source is idle: flush the partial chunk then.
+  const flushWhenIdle = (): void => {
+    isFlushScheduled = false;
+    flushing = stage.drain() ?? flushing;
   };
   const pull = async (): Promise<void> => {
     while (stage.wanted) {
       const next = await (reading = iterator.next());
       if (next.done) return void (open = false);
-      if (draining) await draining;
-      draining = undefined;
+      if (flushing) await flushing;
+      flushing = undefined;
       if (!stage.wanted) return;
       const pending = stage.push(next.value);
       if (pending) await pending;
-      else if (!due) process.nextTick(((due = true), drainWhenIdle));
+      else if (!isFlushScheduled) process.nextTick(((isFlushScheduled = true), flushWhenIdle));
     }
   };
   let dispose!: () => void;
@@ -108,8 +108,8 @@ async function pourAsync(stage: Stage, source: AsyncIterable<unknown>): Promise<
     });
   } finally {
     dispose();
-    // Also if the source failed: the records before that go first.
-    await draining;
-    if (open) await release(source, iterator, reading);
+    // Wait for the flush even if the source failed, so that earlier records come before its error.
+    await flushing;
+    if (open) await closeSource(source, iterator, reading);
   }
 }

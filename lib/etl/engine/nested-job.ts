@@ -3,17 +3,17 @@ import { end } from '../../core/ending.js';
 import { Kind } from '../../core/kind.js';
 import { outletOf, stopWith } from './chain.js';
 import { openCall } from './open-call.js';
-import { Stages, type Definition } from './run-job.js';
-import type { Stage, Worker } from './stage.js';
+import { Stages, type JobSnapshot } from './run-job.js';
+import type { Stage, Processor } from './stage.js';
 
-/** Sets a job to work as a component of another. They share the context; the outer config overlays the inner. */
-export function nestedJobWorker(job: Definition, stage: Stage): Worker {
+/** Runs a job as a component of another. They share the context; the outer config overlays the inner. */
+export function nestedJobProcessor(job: JobSnapshot, stage: Stage): Processor {
   const config = { ...job.config, ...stage.context.config };
   const context = new Proxy(stage.context, {
     get: (outer, key) => (key === 'config' ? config : Reflect.get(outer, key)),
   });
   const { session, rejects } = stage;
-  // A frame of its own, on the way from its stages to the root, is where the job's listeners hear them.
+  // The nested job gets a frame of its own, so that its stages' events bubble through its listeners.
   const call = openCall(stage.call, '', Kind.Wrapped | Kind.Apart, job.listeners);
   call.$$frame.rare.shared = context;
   const stages = new Stages({ session, call, context, rejects }, job, outletOf(stage), stage.isSource);

@@ -12,23 +12,23 @@ import type { CallOrigin } from '../../core/origin.js';
 import { pipe, type Pipe } from '../../core/pipe.js';
 import { Run } from '../../core/run.js';
 import { STEPS } from '../../core/step.js';
-import { logOf, type Config, type JobContext } from '../context.js';
+import { createLog, type Config, type JobContext } from '../context.js';
 import { isSource } from '../adapters/stream.js';
-import { Chain, type Part } from './chain.js';
+import { Chain, type StageSpec } from './chain.js';
 import { openCall } from './open-call.js';
 import { Session, type Summary } from './session.js';
 import type { Outlet, Scope } from './stage.js';
 
-/** A job as one run finds it. */
-export interface Definition {
+/** A job's stages and settings at the start of a run. Later edits of the job do not reach that run. */
+export interface JobSnapshot {
   readonly name: string | undefined;
   readonly config: Config;
-  readonly parts: readonly Part[];
+  readonly stages: readonly StageSpec[];
   readonly onReject: unknown;
   readonly listeners: Emitter;
 }
 
-interface Request {
+interface RunRequest {
   readonly input: unknown;
   readonly test: boolean;
   readonly signal?: AbortSignal;
@@ -36,7 +36,7 @@ interface Request {
 }
 
 /** Runs a job as a run of the pipe engine, in which each stage is a step, so that it has the same events. */
-export function runJob(job: Definition, request: Request): Run<Summary> {
+export function runJob(job: JobSnapshot, request: RunRequest): Run<Summary> {
   const session = new Session(request.test);
   const driver = driverOf(job, request, session);
   if (job.name) driver.named(job.name);
@@ -49,7 +49,7 @@ export function runJob(job: Definition, request: Request): Run<Summary> {
 }
 
 /** Runs a job inside a step of a pipe, and ends that step. */
-export function runJobIn(step: Call, job: Definition, request: Request): void {
+export function runJobIn(step: Call, job: JobSnapshot, request: RunRequest): void {
   const session = new Session(request.test);
   const driver = driverOf(job, request, session);
   const frame = step.$$frame.child(step, driver[STEPS], Kind.Wrapped | Kind.Signal, passOn, driver);
@@ -68,8 +68,8 @@ const scopes = new WeakMap<Frame, Scope>();
 const drivers = new WeakSet<object>();
 
 /** A pipe of one step, which lasts as long as the job's run. */
-function driverOf(job: Definition, request: Request, session: Session): Pipe {
-  const log = logOf(job.name, job.config);
+function driverOf(job: JobSnapshot, request: RunRequest, session: Session): Pipe {
+  const log = createLog(job.name, job.config);
   const driver = pipe((ctx) => {
     const outer = ctx as unknown as Call;
     outer.$$state = State.Busy;
@@ -86,7 +86,7 @@ function driverOf(job: Definition, request: Request, session: Session): Pipe {
     const dispose = addAbortListener(signalOf(outer.$$frame), (reason) =>
       session.abort({ error: toError(reason), call }),
     );
-    void flow(job, request, scope).then(() => {
+    void execute(job, request, scope).then(() => {
       dispose();
       // A job that failed before it was aborted keeps its own error.
       if (session.failure) outer.$$frame.failure = session.failure;
@@ -96,26 +96,26 @@ function driverOf(job: Definition, request: Request, session: Session): Pipe {
     });
   });
   drivers.add(driver);
-  // A warning that nobody hears would be lost, and may be about the data. The innermost job logs it.
+  // A warning with no listener would be lost, and may be about the data, so the innermost job logs it.
   return driver.on('ducted:warn', (message, origin) => {
-    const hearers = [...listening((origin as CallOrigin).$$call, 'ducted:warn')];
-    if (hearers[0] === driver && hearers.every((hearer) => drivers.has(hearer))) log.warn('%s', message);
+    const emitters = [...listening((origin as CallOrigin).$$call, 'ducted:warn')];
+    if (emitters[0] === driver && emitters.every((emitter) => drivers.has(emitter))) log.warn('%s', message);
   });
 }
 
-async function flow(job: Definition, { input, output }: Request, scope: Scope): Promise<void> {
+async function execute(job: JobSnapshot, { input, output }: RunRequest, scope: Scope): Promise<void> {
   const { session } = scope;
   const startedAt = performance.now();
   let stages: Stages | undefined;
   try {
-    // A reader of the output may have gone for good.
+    // The reader of the output may never read again, so an abort ends the wait for it.
     const accept: Outlet['accept'] = (records) => {
       const pending = output?.(records);
       return pending && session.unlessAborted(pending);
     };
     const outlet: Outlet = { accept, signal: session.signal };
     stages = new Stages(scope, job, outlet, input === undefined);
-    const records = input === undefined ? [session.start()] : isSource(input) ? input : [input];
+    const records = input === undefined ? [session.seedRecord()] : isSource(input) ? input : [input];
     const feed = new Chain(scope, [{ component: records }], stages.main, true);
     await feed.open();
     await stages.open();
@@ -136,18 +136,18 @@ export class Stages {
   readonly main: Chain;
   readonly #rejects: Chain | undefined;
 
-  constructor(scope: Scope, job: Definition, outlet: Outlet, isSource: boolean) {
+  constructor(scope: Scope, job: JobSnapshot, outlet: Outlet, isSource: boolean) {
     const { session, call, context } = scope;
     const rejects: Outlet | undefined = job.onReject
       ? { accept: (records) => this.#rejects!.accept(records), signal: session.signal }
       : scope.rejects;
-    this.main = new Chain({ session, call, context, rejects }, job.parts, outlet, isSource);
+    this.main = new Chain({ session, call, context, rejects }, job.stages, outlet, isSource);
     if (!job.onReject) return;
-    const nowhere: Outlet = { accept: () => undefined, signal: session.signal };
+    const discard: Outlet = { accept: () => undefined, signal: session.signal };
     this.#rejects = new Chain(
       { session, call, context },
       [{ name: 'onReject', component: job.onReject }],
-      nowhere,
+      discard,
     );
   }
 

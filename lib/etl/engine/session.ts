@@ -1,9 +1,9 @@
 import type { Failure } from '../../core/call.js';
 import { warn } from '../../core/events.js';
 import { keepUntilSettled } from '../../base/promises.js';
-import type { Pending, Stage } from './stage.js';
+import type { Backpressure, Stage } from './stage.js';
 
-/** What a run of a job comes to. */
+/** The result of a job's run. */
 export interface Summary {
   /** How many records went to `onReject`. */
   rejected: number;
@@ -13,14 +13,14 @@ export interface Summary {
 }
 
 /** The reason on the signal of a stage whose records are no longer wanted. */
-export const ENOUGH = new Error('No more records are wanted.');
+export const DOWNSTREAM_CLOSED = new Error('No more records are wanted.');
 
-/** A job lets timers and aborts in at least this often. */
-const BREATH_MS = 20;
+/** A job yields to the event loop at least this often, so that timers and aborts can fire. */
+const YIELD_MS = 20;
 
 /** What all the stages of one run share. */
 export class Session {
-  /** All of them, nested ones too, in the order of their making. */
+  /** Every stage of the run, nested ones too, in the order of creation. */
   readonly stages: Stage[] = [];
   readonly summary: Summary = { rejected: 0, durationMs: 0, stages: [] };
   readonly test: boolean;
@@ -28,28 +28,28 @@ export class Session {
   readonly #failed = new AbortController();
   readonly #aborted = new AbortController();
   readonly #waiters = new Set<() => void>();
-  readonly #lingering = new Set<Promise<unknown>>();
-  readonly #starts = new WeakSet<object>();
-  #breathedAt = performance.now();
+  readonly #outstanding = new Set<Promise<unknown>>();
+  readonly #seeds = new WeakSet<object>();
+  #yieldedAt = performance.now();
 
   constructor(test: boolean) {
     this.test = test;
   }
 
-  /** Fires on the first failure, which an abort is too. */
+  /** Fires on the first failure. An abort counts as one. */
   get signal(): AbortSignal {
     return this.#failed.signal;
   }
 
-  /** Fires on an abort alone: work under way is then left behind, where after a failure it is waited for. */
+  /** Fires only on an abort, which abandons work under way. Any other failure waits for that work. */
   get abortSignal(): AbortSignal {
     return this.#aborted.signal;
   }
 
   fail(failure: Failure): void {
     const { call, error } = failure;
-    // A reader's leaving is no real failure, and must not hide one.
-    if (this.failure && this.failure.error !== ENOUGH) {
+    // A reader that stops early is not a real failure, so a later error replaces it.
+    if (this.failure && this.failure.error !== DOWNSTREAM_CLOSED) {
       return warn(call, `After the first failure: ${error.message}`, error);
     }
     this.failure = failure;
@@ -62,20 +62,20 @@ export class Session {
     for (const release of this.#waiters) release();
   }
 
-  /** Makes an empty record to set off a source. */
-  start(): object {
+  /** Makes a seed: the empty record that starts a source. */
+  seedRecord(): object {
     const record = {};
-    this.#starts.add(record);
+    this.#seeds.add(record);
     return record;
   }
 
-  /** Whether `start` made it, and no stage has put anything in it. */
-  isStart(record: unknown): boolean {
-    return this.#starts.has(record as object) && !Object.keys(record as object).length;
+  /** Whether `record` is a seed that no stage has added a field to. */
+  isSeed(record: unknown): boolean {
+    return this.#seeds.has(record as object) && !Object.keys(record as object).length;
   }
 
-  /** `work`, which must not reject, cut short by an abort. */
-  unlessAborted(work: Promise<void>): Pending {
+  /** Resolves when `work` does, or when the run is aborted. `work` must not reject. */
+  unlessAborted(work: Promise<void>): Backpressure {
     if (this.abortSignal.aborted) return;
     return new Promise((resolve) => {
       this.#waiters.add(resolve);
@@ -83,24 +83,24 @@ export class Session {
     });
   }
 
-  /** The run does not end before `work` has, even if the worker that waits for it is left behind. */
-  linger(work: Promise<unknown>): void {
-    keepUntilSettled(this.#lingering, work);
+  /** Keeps the run from ending before `work` settles, even if the processor that awaits it is abandoned. */
+  waitUntil(work: Promise<unknown>): void {
+    keepUntilSettled(this.#outstanding, work);
   }
 
-  /** From time to time reports progress, and gives the event loop a turn. */
-  breathe(now: number): Pending {
-    if (now - this.#breathedAt < BREATH_MS) return;
-    this.#breathedAt = now;
+  /** Reports progress and yields to the event loop, if `YIELD_MS` has passed since the last time. */
+  yieldToEventLoop(now: number): Backpressure {
+    if (now - this.#yieldedAt < YIELD_MS) return;
+    this.#yieldedAt = now;
     for (const stage of this.stages) stage.reportProgress();
     return new Promise((resolve) => setImmediate(resolve));
   }
 
   /** Commits every stage if all went well, and closes every stage whatever happened. */
   async finish(): Promise<void> {
-    for (const stage of this.stages) await stage.attempt(() => stage.worker.commit?.());
-    while (this.#lingering.size) await Promise.all(this.#lingering);
-    // A stage that opened later may still use what an earlier one opened.
+    for (const stage of this.stages) await stage.runExclusive(() => stage.processor.commit?.());
+    while (this.#outstanding.size) await Promise.all(this.#outstanding);
+    // Close in reverse order: a stage that opened later may still use what an earlier one opened.
     for (const stage of [...this.stages].reverse()) await stage.close();
   }
 }

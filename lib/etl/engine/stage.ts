@@ -4,44 +4,44 @@ import { isCausedBy, toError } from '../../base/errors.js';
 import { report, warn } from '../../core/events.js';
 import { addAbortListener } from '../../base/abort.js';
 import type { JobContext } from '../context.js';
-import { blame, type Culprit } from './annotate-error.js';
+import { annotateError, type FailedRecord } from './annotate-error.js';
 import { openCall } from './open-call.js';
-import { ENOUGH, type Session } from './session.js';
+import { DOWNSTREAM_CLOSED, type Session } from './session.js';
 
 /** Nothing if the work is done already, which spares a synchronous job any promise. */
-export type Pending = Promise<void> | undefined;
+export type Backpressure = Promise<void> | undefined;
 
-/** A component at work in one run. Its functions are never called at the same time, and a throw fails the run. */
-export interface Worker {
-  /** Before any record flows. */
+/** The state and behaviour of a component in one run. Its methods never overlap, and a throw fails the run. */
+export interface Processor {
+  /** Called before any record flows. */
   open?(): unknown;
-  /** `first` is the position of the first of these records, counted from 1. The array is the worker's to keep. */
+  /** `first` is the position of the first of these records, counted from 1. The processor may keep the array. */
   write(records: unknown[], first: number): Promise<void> | void;
-  /** After the last record, unless the run has failed. */
+  /** Called after the last record, unless the run has failed. */
   flush?(): unknown;
-  /** Once every stage has flushed, unless the run has failed: the time to put a file in its place. */
+  /** Called once every stage has flushed, unless the run has failed: the time to put a file in its place. */
   commit?(): unknown;
-  /** Always, even if `open` was never called. */
+  /** Always called, even if `open` was never called. */
   close?(): unknown;
-  /** It waits for the user's code, which may never answer. So an abort leaves it behind, and goes on to `close`. */
-  readonly foreign?: boolean;
+  /** Set if the methods await user code, which may never settle: an abort then skips the wait and calls `close`. */
+  readonly abandonOnAbort?: boolean;
 }
 
 /** Where a stage's records go. */
 export interface Outlet {
-  /** Never rejects. Await it before sending more. */
-  accept(records: unknown[], first?: number): Pending;
-  /** Fires when it wants no more. */
+  /** Takes a chunk of records. Await the result before sending more. Never rejects. */
+  accept(records: unknown[], first?: number): Backpressure;
+  /** Fires when the outlet wants no more records. */
   readonly signal: AbortSignal;
 }
 
-/** What a stage takes from the job, or the stage, that it stands in. */
+/** What a stage inherits from the enclosing job or stage. */
 export interface Scope {
   readonly session: Session;
   readonly call: Call;
   readonly context: JobContext;
   readonly rejects?: Outlet;
-  /** For a stage with no name, which works on behalf of the stage that made it. */
+  /** The name that an unnamed stage reports under: that of the stage that made it. */
   readonly name?: string;
 }
 
@@ -59,25 +59,25 @@ export class Stage implements Scope {
   readonly rejects: Outlet | undefined;
   readonly call: Call;
   readonly name: string;
-  /** It gets only the empty record that sets off a source. */
+  /** Whether the stage's only input is the seed record. */
   isSource = false;
-  /** False once the run has failed, or the stages after it have had enough. Check it after each wait. */
+  /** False once the run has failed, or later stages want no more records. Check it after each `await`. */
   wanted = true;
-  worker: Worker = { write() {} };
+  processor: Processor = { write() {} };
   in = 0;
   out = 0;
   readonly #outlet: Outlet;
   readonly #ownsCall: boolean;
   readonly #controller = new AbortController();
   readonly #intake = new AbortController();
-  /** What the stage before it pushes to. */
+  /** The outlet that the previous stage pushes to. */
   readonly inlet: Outlet = { accept: this.accept.bind(this), signal: this.#intake.signal };
   #chunk: unknown[] = BLANK.slice(0, 1);
   #count = 0;
-  /** Starts small, so that a job that takes one record does not work on hundreds. */
-  #room = 1;
-  #drainedAt = performance.now();
-  #writing: Pending;
+  /** The chunk size starts small, so that a job that takes one record does not work on hundreds. */
+  #chunkSize = 1;
+  #flushedAt = performance.now();
+  #writing: Backpressure;
   #reported = 0;
 
   constructor(scope: Scope, name: string | undefined, outlet: Outlet) {
@@ -98,23 +98,23 @@ export class Stage implements Scope {
     return this.#controller.signal;
   }
 
-  /** Sends records on, as fast as the next stage takes them. Await it. It never rejects. */
-  emit(records: readonly unknown[], from = 0): Pending {
-    for (let place = from; place < records.length && this.wanted; place++) {
-      const pending = this.push(records[place]);
-      if (pending) return pending.then(() => this.emit(records, place + 1));
+  /** Sends records on as fast as the next stage takes them. Await the result, which never rejects. */
+  emit(records: readonly unknown[], from = 0): Backpressure {
+    for (let index = from; index < records.length && this.wanted; index++) {
+      const pending = this.push(records[index]);
+      if (pending) return pending.then(() => this.emit(records, index + 1));
     }
     return this.drain();
   }
 
   /** Adds a record to the chunk, and sends that on if it is full. */
-  push(record: unknown): Pending {
+  push(record: unknown): Backpressure {
     this.#chunk[this.#count++] = record;
-    return this.#count < this.#room ? undefined : this.drain();
+    return this.#count < this.#chunkSize ? undefined : this.drain();
   }
 
-  /** Sends on the chunk as it stands. */
-  drain(): Pending {
+  /** Sends the current chunk to the next stage, full or not. */
+  drain(): Backpressure {
     if (!this.#count) return;
     const chunk = this.#chunk;
     if (chunk.length > this.#count) chunk.length = this.#count;
@@ -124,76 +124,78 @@ export class Stage implements Scope {
     this.out += chunk.length;
     const pending = this.#outlet.accept(chunk);
     const now = performance.now();
-    const room = now - this.#drainedAt > SLOW_CHUNK_MS ? this.#room >> 1 : this.#room * 2;
-    this.#room = Math.max(1, Math.min(room, MAX_CHUNK));
-    this.#drainedAt = now;
-    // A promise is no breath: async functions that wait for nothing never let the event loop turn.
-    const breath = this.session.breathe(now);
-    return pending && breath ? pending.then(() => breath) : (pending ?? breath);
+    const size = now - this.#flushedAt > SLOW_CHUNK_MS ? this.#chunkSize >> 1 : this.#chunkSize * 2;
+    this.#chunkSize = Math.max(1, Math.min(size, MAX_CHUNK));
+    this.#flushedAt = now;
+    // Awaiting runs only microtasks, so also yield to the event loop.
+    const yielding = this.session.yieldToEventLoop(now);
+    return pending && yielding ? pending.then(() => yielding) : (pending ?? yielding);
   }
 
   /** Hands a bad record to `onReject`, or else fails the run. Await it, then check `wanted`. */
-  reject(reason: unknown, culprit: Culprit): Pending {
-    // The records before it go first: one of them may be the first to fail.
+  reject(reason: unknown, failed: FailedRecord): Backpressure {
+    // Flush earlier records first: one of them may fail in a later stage, and that error comes first.
     const pending = this.drain();
-    // They may also be all that is wanted, and then this record was only read ahead.
-    if (pending) return pending.then(() => (this.#hasEnough ? undefined : this.reject(reason, culprit)));
+    // If those records met the demand, this one was only read ahead, and its error does not count.
+    if (pending)
+      return pending.then(() => (this.#isDownstreamClosed ? undefined : this.reject(reason, failed)));
     const error = toError(reason);
-    // A source that breaks off has no record to blame. To go on would pass a part off as the whole.
-    if (this.session.isStart(culprit.record)) return this.fail(error);
-    if (!this.rejects || this.session.failure || isCausedBy(error, ENOUGH)) return this.fail(error, culprit);
+    // A source that breaks off fails the run: going on would pass partial input off as complete.
+    if (this.session.isSeed(failed.record)) return this.fail(error);
+    if (!this.rejects || this.session.failure || isCausedBy(error, DOWNSTREAM_CLOSED))
+      return this.fail(error, failed);
     this.session.summary.rejected++;
-    const { record, file, line } = culprit;
+    const { record, file, line } = failed;
     return this.rejects.accept([{ record, error, stage: this.name, file, line }]);
   }
 
-  fail(reason: unknown, culprit?: Culprit): undefined {
+  fail(reason: unknown, failed?: FailedRecord): undefined {
     const error = toError(reason);
-    if (isCausedBy(error, ENOUGH) || isCausedBy(error, this.session.failure?.error)) return;
-    this.session.fail({ error: blame(error, this, culprit), call: this.call });
+    if (isCausedBy(error, DOWNSTREAM_CLOSED) || isCausedBy(error, this.session.failure?.error)) return;
+    this.session.fail({ error: annotateError(error, this, failed), call: this.call });
   }
 
   warn(message: string): void {
     warn(this.call, message);
   }
 
-  /** Takes no more records, and lets the stages before it know. */
+  /** Stops taking and emitting records, and signals that to earlier stages. */
   stop(): void {
     this.wanted = false;
-    this.#controller.abort(this.session.failure?.error ?? ENOUGH);
+    this.#controller.abort(this.session.failure?.error ?? DOWNSTREAM_CLOSED);
     this.stopIntake();
   }
 
-  /** Like `stop`, but what it still holds may be emitted. */
+  /** Stops taking records. Those that the stage still holds may be emitted. */
   stopIntake(): void {
-    this.#intake.abort(this.session.failure?.error ?? ENOUGH);
+    this.#intake.abort(this.session.failure?.error ?? DOWNSTREAM_CLOSED);
   }
 
-  accept(records: unknown[], first?: number): Pending {
-    return this.attempt(() => {
+  accept(records: unknown[], first?: number): Backpressure {
+    return this.runExclusive(() => {
       if (this.inlet.signal.aborted) return;
       this.in += records.length;
-      return this.worker.write(records, first ?? this.in - records.length + 1);
+      return this.processor.write(records, first ?? this.in - records.length + 1);
     });
   }
 
-  /** Calls `work` once the worker is free, and turns its failure into the run's. It never rejects. */
-  attempt(work: () => unknown): Pending {
+  /** Calls `work` once the processor's previous call has settled. A failure fails the run. Never rejects. */
+  runExclusive(work: () => unknown): Backpressure {
     const pending = this.#writing ? this.#writing.then(() => this.#call(work)) : this.#call(work);
     if (!pending) return;
-    const writing: Pending = pending.then(() => {
+    const writing: Backpressure = pending.then(() => {
       if (this.#writing === writing) this.#writing = undefined;
     });
     return (this.#writing = writing);
   }
 
   async open(): Promise<void> {
-    await this.attempt(() => this.worker.open?.());
+    await this.runExclusive(() => this.processor.open?.());
   }
 
-  /** There are no more records to come. */
+  /** Flushes the processor after the last record. */
   async end(): Promise<void> {
-    await this.attempt(() => this.worker.flush?.());
+    await this.runExclusive(() => this.processor.flush?.());
     await this.drain();
     if (!this.session.failure) this.#endCall();
   }
@@ -201,7 +203,7 @@ export class Stage implements Scope {
   async close(): Promise<void> {
     await this.#writing;
     try {
-      await this.worker.close?.();
+      await this.processor.close?.();
     } catch (error) {
       this.fail(error);
     }
@@ -213,11 +215,11 @@ export class Stage implements Scope {
     report(this.call, 'ducted:progress', { completed: (this.#reported = this.out) });
   }
 
-  get #hasEnough(): boolean {
+  get #isDownstreamClosed(): boolean {
     return !this.wanted && !this.session.failure;
   }
 
-  #call(work: () => unknown): Pending {
+  #call(work: () => unknown): Backpressure {
     if (this.session.failure) return;
     try {
       // An observer may ask to make the call, as OpenTelemetry's does to set the active span.
@@ -228,7 +230,7 @@ export class Stage implements Scope {
         () => {},
         (error) => this.fail(error),
       );
-      return this.worker.foreign ? this.session.unlessAborted(ended) : ended;
+      return this.processor.abandonOnAbort ? this.session.unlessAborted(ended) : ended;
     } catch (error) {
       return this.fail(error);
     }

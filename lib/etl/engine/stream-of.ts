@@ -1,5 +1,5 @@
 import type { Run } from '../../core/run.js';
-import { ENOUGH } from './session.js';
+import { DOWNSTREAM_CLOSED } from './session.js';
 import type { Outlet } from './stage.js';
 
 /** The output of a run, one record at a time. The run starts at the first read, and waits for the reader. */
@@ -7,25 +7,25 @@ export async function* streamOf(
   start: (output: Outlet['accept']) => Run,
   signal: AbortSignal | undefined,
 ): AsyncGenerator<unknown, void> {
-  const offers: { records: unknown[]; taken: () => void }[] = [];
-  let wake: (() => void) | undefined;
+  const chunks: { records: unknown[]; taken: () => void }[] = [];
+  let resume: (() => void) | undefined;
   let ended = false;
-  const run = start((records) => new Promise((taken) => (offers.push({ records, taken }), wake?.())));
-  const onEnd = (): void => ((ended = true), wake?.());
+  const run = start((records) => new Promise((taken) => (chunks.push({ records, taken }), resume?.())));
+  const onEnd = (): void => ((ended = true), resume?.());
   const ending = run.then(onEnd, onEnd);
   try {
-    while (!ended || offers.length) {
-      const offer = offers.shift();
-      if (!offer) await new Promise<void>((resolve) => (wake = resolve));
+    while (!ended || chunks.length) {
+      const chunk = chunks.shift();
+      if (!chunk) await new Promise<void>((resolve) => (resume = resolve));
       else {
-        for (const record of offer.records) if (!signal?.aborted) yield record;
-        offer.taken();
+        for (const record of chunk.records) if (!signal?.aborted) yield record;
+        chunk.taken();
       }
     }
   } finally {
-    run.abort(ENOUGH);
+    run.abort(DOWNSTREAM_CLOSED);
     await ending;
-    // Also to a reader who left early: a stage may have failed, or failed to close.
-    if (run.error !== ENOUGH) await run;
+    // Throw the run's error even to a reader that stopped early: a stage may have failed, or failed to close.
+    if (run.error !== DOWNSTREAM_CLOSED) await run;
   }
 }

@@ -1,6 +1,6 @@
 import { createReadStream } from 'node:fs';
 import { assertArgument } from '../../base/checks.js';
-import { fromWeb, release } from '../engine/close-source.js';
+import { closeSource as release, fromWeb } from '../engine/close-source.js';
 import { cannot, isPath, pathOf } from './path.js';
 import { unlessFired } from './streams.js';
 

@@ -1,6 +1,6 @@
 import { Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
-import { isStandard, settlesSoon } from '../engine/close-source.js';
+import { isStandard, waitWithGrace as settlesSoon } from '../engine/close-source.js';
 import type { Stage } from '../engine/stage.js';
 import { unlessFired } from './streams.js';
 

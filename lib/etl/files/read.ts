@@ -7,7 +7,7 @@ import { JsonLinesParser } from '../../formats/json/lines.js';
 import { BadRow, Reading, type Format, type ReadOptions } from '../../formats/reading.js';
 import { builtIn, type BuiltIn, type Row } from '../component.js';
 import type { JobContext } from '../context.js';
-import type { Stage, Worker } from '../engine/stage.js';
+import type { Processor as Worker, Stage } from '../engine/stage.js';
 import { chunksOf, discard, isInput, nameOf, type FileInput } from './input.js';
 import { checkByRules, READ, READ_CSV } from './options.js';
 import { claim, hush, unlessFired } from './streams.js';

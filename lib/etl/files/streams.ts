@@ -1,5 +1,5 @@
 import { addAbortListener } from '../../base/abort.js';
-import { spend } from '../engine/consumed.js';
+import { markConsumed as spend } from '../engine/consumed.js';
 
 /** Says whether `value` serves only once, and throws if it has. */
 export function claim(value: unknown): boolean {

@@ -3,7 +3,7 @@ import { CsvWriter, type WriteCsvOptions } from '../../formats/csv/writer.js';
 import { toJson } from '../../formats/json/stringify.js';
 import { builtIn, withoutHeaders, type BuiltIn } from '../component.js';
 import { isStandard } from '../engine/close-source.js';
-import type { Stage, Worker } from '../engine/stage.js';
+import type { Processor as Worker, Stage } from '../engine/stage.js';
 import { checkByRules, WRITE_CSV } from './options.js';
 import { streamOutput, type Output } from './output.js';
 import { isPath, pathOf } from './path.js';

@@ -8,8 +8,8 @@ import {
   type TableRow,
 } from '../../sql/database.js';
 import type { Row } from '../component.js';
-import { batching } from '../components/batch.js';
-import type { Stage, Worker } from '../engine/stage.js';
+import { batchProcessor as batching } from '../components/batch.js';
+import type { Processor as Worker, Stage } from '../engine/stage.js';
 import { Layouts } from './layouts.js';
 
 /** @internal */

@@ -6,11 +6,11 @@ import type {
   WorkflowDescriptor,
 } from '../../base/descriptor.js';
 import { Flowchart, type NodeShape } from './flowchart.js';
-import { checkTarget, kindOf, nameOf, shapeOf } from '../watch/target.js';
+import { checkObservable, kindOf, ownName, descriptorOf } from '../watch/target.js';
 
 /** A Mermaid flowchart of a pipe, a job or a workflow, as it is defined. */
 export function mermaid(target: object): string {
-  checkTarget('mermaid', target);
+  checkObservable('mermaid', target);
   return new Drawing().of(target);
 }
 
@@ -27,17 +27,17 @@ const MAX_REPEATING_LINES = 500;
 
 class Drawing {
   readonly #chart = new Flowchart();
-  /** What the task under way has asked for, in order. */
-  readonly #asked: (() => void)[] = [];
+  /** The tasks that the current task has scheduled, in order. */
+  readonly #scheduled: (() => void)[] = [];
   readonly #open = new Set<unknown>();
   readonly #drawn = new Set<unknown>();
 
   of(target: object): string {
-    /** Last first. It stands in for the call stack, which nesting may outgrow. */
+    /** A stack of tasks in place of recursion, since deep nesting would overflow the call stack. */
     const todo: (() => void)[] = [() => this.#part(target, kindOf(target))];
     for (let task; (task = todo.pop());) {
       task();
-      while (this.#asked.length) todo.push(this.#asked.pop()!);
+      while (this.#scheduled.length) todo.push(this.#scheduled.pop()!);
     }
     return this.#chart.lines.join('\n');
   }
@@ -46,12 +46,13 @@ class Drawing {
   #part(given: unknown, fallback: string, stageName?: string): Ends {
     const chart = this.#chart;
     const { value, name, label } = unwrap(given, fallback, stageName);
-    const shape = shapeOf(value);
+    const descriptor = descriptorOf(value);
     const entry = chart.id();
-    const fork = shape && 'helper' in shape && FORKS.includes(shape.helper) ? shape : undefined;
+    const fork =
+      descriptor && 'helper' in descriptor && FORKS.includes(descriptor.helper) ? descriptor : undefined;
     const ends = { entry, exit: fork ? chart.id() : entry };
-    this.#asked.push(() => {
-      if (!isPipe(value) && !hasParts(shape)) return chart.node(entry, 'step', label);
+    this.#scheduled.push(() => {
+      if (!isPipe(value) && !hasParts(descriptor)) return chart.node(entry, 'step', label);
       if (this.#open.has(value) || (this.#drawn.has(value) && chart.lines.length > MAX_REPEATING_LINES)) {
         chart.node(entry, 'reference', label);
         return fork && this.#join(ends, [entry]);
@@ -61,29 +62,29 @@ class Drawing {
       if (fork) return this.#fork(fork, ends, label, name);
       this.#open.add(value);
       chart.open(entry, label);
-      if (isPipe(value)) this.#row(value[STEPS].map((step, place) => this.#part(step, `#${place + 1}`)));
-      else if ('helper' in shape!) this.#aside(shape, name);
-      else if ('stages' in shape!) this.#job(shape);
-      else this.#workflow(shape!);
-      this.#asked.push(() => (chart.close(), this.#open.delete(value)));
+      if (isPipe(value)) this.#sequence(value[STEPS].map((step, index) => this.#part(step, `#${index + 1}`)));
+      else if ('helper' in descriptor!) this.#withSideSteps(descriptor, name);
+      else if ('stages' in descriptor!) this.#job(descriptor);
+      else this.#workflow(descriptor!);
+      this.#scheduled.push(() => (chart.close(), this.#open.delete(value)));
     });
     return ends;
   }
 
   /** Edges come after the nodes that they join, which keeps the text in reading order. */
   #edge(...args: Parameters<Flowchart['edge']>): void {
-    this.#asked.push(() => this.#chart.edge(...args));
+    this.#scheduled.push(() => this.#chart.edge(...args));
   }
 
   #node(shape: NodeShape, label?: string): string {
     const id = this.#chart.id();
-    this.#asked.push(() => this.#chart.node(id, shape, label));
+    this.#scheduled.push(() => this.#chart.node(id, shape, label));
     return id;
   }
 
-  #row(parts: Ends[]): void {
+  #sequence(parts: Ends[]): void {
     if (!parts.length) this.#node('note', 'empty');
-    parts.slice(1).forEach(({ entry }, place) => this.#edge(parts[place]!.exit, entry));
+    parts.slice(1).forEach(({ entry }, index) => this.#edge(parts[index]!.exit, entry));
   }
 
   #fork({ helper, inside }: HelperDescriptor, ends: Ends, label: string, name: string): void {
@@ -100,12 +101,12 @@ class Drawing {
   }
 
   #join({ exit }: Ends, from: string[]): void {
-    this.#asked.push(() => this.#chart.node(exit, 'dot'));
+    this.#scheduled.push(() => this.#chart.node(exit, 'dot'));
     for (const id of from) this.#edge(id, exit);
   }
 
-  /** A step with its clean-up or its undo. */
-  #aside({ helper, inside }: HelperDescriptor, name: string): void {
+  /** Draws a step with its clean-up or its undo beside it. */
+  #withSideSteps({ helper, inside }: HelperDescriptor, name: string): void {
     const [main, ...others] = Object.entries(inside).map(([key, step]) =>
       this.#part(step, key === 'step' ? name : key),
     );
@@ -114,7 +115,7 @@ class Drawing {
   }
 
   #job({ stages, onReject }: JobDescriptor): void {
-    this.#row(stages.map(({ name, component }) => this.#part(component, name, name)));
+    this.#sequence(stages.map(({ name, component }) => this.#part(component, name, name)));
     if (!onReject) return;
     this.#edge(this.#node('note', 'rejected records'), this.#part(onReject, 'onReject').entry, '', '-.->');
   }
@@ -153,14 +154,14 @@ function unwrap(
 ): { value: unknown; name: string; label: string } {
   const words: string[] = [];
   let shape;
-  while ((shape = shapeOf(value)) && 'helper' in shape && !FORKS.includes(shape.helper)) {
+  while ((shape = descriptorOf(value)) && 'helper' in shape && !FORKS.includes(shape.helper)) {
     const inside = Object.values(shape.inside);
     if (inside.length !== 1) break;
-    if (shape.helper === 'named') chosen ??= nameOf(value);
+    if (shape.helper === 'named') chosen ??= ownName(value);
     else if (shape.helper !== 'asStep') words.push(shape.helper);
     value = inside[0];
   }
-  const name = chosen || nameOf(value) || fallback;
+  const name = chosen || ownName(value) || fallback;
   // The name of a `when` is that of its step, which is drawn beneath it.
   const title = !chosen && shape && 'helper' in shape && shape.helper === 'when' ? 'when' : name;
   const extras = words.filter((word) => word !== title).join(', ');

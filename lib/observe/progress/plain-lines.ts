@@ -1,20 +1,20 @@
-import type { Row, View } from './rows.js';
+import type { ProgressRow, ProgressView } from './rows.js';
 import { isOpen, type ProgressStream } from './screen.js';
 import { printable } from '../../text/text.js';
 
 /** For logs: a line when a step first ends, a total for those that repeat, and now and then what is under way. */
-export function plainLines(stream: ProgressStream, runs: ReadonlySet<Row>): View {
-  const write = (row: Row, word: string, rest: string): void => {
-    if (isOpen(stream)) stream.write(`[${row.root.serial}] ${word.padEnd(7)} ${row.path}${rest}\n`);
+export function plainLines(stream: ProgressStream, runs: ReadonlySet<ProgressRow>): ProgressView {
+  const write = (row: ProgressRow, word: string, rest: string): void => {
+    if (isOpen(stream)) stream.write(`[${row.root.runNumber}] ${word.padEnd(7)} ${row.path}${rest}\n`);
   };
-  const log = (row: Row): void => {
+  const log = (row: ProgressRow): void => {
     const error = row.ownError;
-    const figures = row.figures(performance.now()).join(', ');
-    const rest = `${row.inserted ? ' (inserted)' : ''} (${figures})`;
+    const stats = row.stats(performance.now()).join(', ');
+    const rest = `${row.inserted ? ' (inserted)' : ''} (${stats})`;
     write(row, row.status, error ? `${rest}: ${printable(error.message)}` : rest);
   };
-  const logNews = (row: Row): void => {
-    row.children.forEach(logNews);
+  const logChanged = (row: ProgressRow): void => {
+    row.children.forEach(logChanged);
     if (row.running || row.logged === row.ended) return;
     row.logged = row.ended;
     log(row);
@@ -28,9 +28,9 @@ export function plainLines(stream: ProgressStream, runs: ReadonlySet<Row>): View
     },
     note: (row, kind, text) => write(row, kind, `: ${text}`),
     endStep(row) {
-      if (row.ended === 1 && !row.running) logNews(row);
+      if (row.ended === 1 && !row.running) logChanged(row);
     },
-    endRun: logNews,
+    endRun: logChanged,
   };
 }
 

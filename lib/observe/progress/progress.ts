@@ -1,8 +1,8 @@
 import { assertArgument, checkOptions } from '../../base/checks.js';
 import { liveTree } from './live-tree.js';
 import { plainLines } from './plain-lines.js';
-import { Row, type Note } from './rows.js';
-import { host, type ProgressStream } from './screen.js';
+import { ProgressRow, type Note } from './rows.js';
+import { hostProcess, type ProgressStream } from './screen.js';
 import { formatDuration, printable } from '../../text/text.js';
 import { watch, type Observer } from '../watch/watch.js';
 
@@ -13,11 +13,12 @@ export interface ProgressOptions {
 
 /** Shows the runs of a pipe, a job or a workflow: as a live tree on a terminal, and as plain lines elsewhere. */
 export function showProgress(target: object, options: ProgressOptions = {}): Observer {
-  const { stream = host?.stderr ?? toConsole } = checkOptions('showProgress()', options, ['stream']);
+  const { stream = hostProcess?.stderr ?? toConsole } = checkOptions('showProgress()', options, ['stream']);
   assertArgument(typeof stream?.write === 'function', 'showProgress(): stream', 'a writable stream', stream);
-  const runs = new Set<Row>();
-  const view = stream.isTTY && host?.env.TERM !== 'dumb' ? liveTree(stream, runs) : plainLines(stream, runs);
-  let serial = 0;
+  const runs = new Set<ProgressRow>();
+  const view =
+    stream.isTTY && hostProcess?.env.TERM !== 'dumb' ? liveTree(stream, runs) : plainLines(stream, runs);
+  let runNumber = 0;
   let timer: ReturnType<typeof setInterval> | undefined;
   let refreshedMs = 0;
 
@@ -25,24 +26,24 @@ export function showProgress(target: object, options: ProgressOptions = {}): Obs
     view.refresh();
     refreshedMs = performance.now();
   };
-  // Synchronous work lets no timer in, so events drive the display too.
+  // Synchronous work blocks timers, so events drive the display too.
   const refreshIfDue = (nowMs: number): void => {
     if (runs.size && nowMs - refreshedMs > view.everyMs * 1.5) refresh();
   };
-  const note = ({ row }: Place, kind: Note, text: string): void => {
+  const note = ({ row }: RowRef, kind: Note, text: string): void => {
     if (++row.notes <= MAX_NOTES) view.note(row, kind, printable(text));
     else if (row.notes === MAX_NOTES + 1) view.note(row, kind, 'further warnings and retries are not shown');
   };
-  const endRun = (run: Row): void => {
+  const endRun = (run: ProgressRow): void => {
     runs.delete(run);
     if (!runs.size) clearInterval(timer);
     view.endRun(run);
   };
 
-  const unwatch = watch<Place>('showProgress', target, {
+  const unwatch = watch<RowRef>('showProgress', target, {
     startRun(start) {
-      const row = new Row(start);
-      row.serial = ++serial;
+      const row = new ProgressRow(start);
+      row.runNumber = ++runNumber;
       row.start(start.startMs);
       if (runs.add(row).size === 1) {
         refreshedMs = performance.now();
@@ -68,9 +69,9 @@ export function showProgress(target: object, options: ProgressOptions = {}): Obs
       if (isOwn) row.progress = progress;
       refreshIfDue(performance.now());
     },
-    warn: (place, message) => note(place, 'warning', message),
-    retry: (place, { attempt, delayMs, error }) =>
-      note(place, 'retry', `attempt ${attempt} failed, next in ${formatDuration(delayMs)}: ${error.message}`),
+    warn: (ref, message) => note(ref, 'warning', message),
+    retry: (ref, { attempt, delayMs, error }) =>
+      note(ref, 'retry', `attempt ${attempt} failed, next in ${formatDuration(delayMs)}: ${error.message}`),
   });
 
   return {
@@ -82,12 +83,12 @@ export function showProgress(target: object, options: ProgressOptions = {}): Obs
 }
 
 /** A step's row or, if it has none of its own, that of the nearest step around it. */
-interface Place {
-  readonly row: Row;
+interface RowRef {
+  readonly row: ProgressRow;
   readonly isOwn: boolean;
 }
 
-/** For each row. */
+/** The most warnings and retries shown for each row. */
 const MAX_NOTES = 20;
 
 const toConsole: ProgressStream = { write: (text) => console.log(text.trimEnd()) };

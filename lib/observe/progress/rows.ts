@@ -2,19 +2,19 @@ import { formatCount, formatDuration, formatProgress, printable } from '../../te
 import type { Progress, Start } from '../watch/watch.js';
 
 /** A line of the display. All the calls of one name under one row share it, so a million records need a few rows. */
-export class Row {
+export class ProgressRow {
   readonly name: string;
   readonly depth: number;
   readonly inserted: boolean;
-  readonly parent: Row | undefined;
-  readonly root: Row;
-  readonly children = new Map<string, Row>();
-  /** How many finished children made way for newer ones. */
+  readonly parent: ProgressRow | undefined;
+  readonly root: ProgressRow;
+  readonly children = new Map<string, ProgressRow>();
+  /** How many finished children were evicted for newer ones. */
   dropped = 0;
   running = 0;
   ended = 0;
   failed = 0;
-  /** That of the last call to end. */
+  /** The error of the last call to end. */
   error: Error | undefined;
   /** Whether a failure elsewhere cut the last call short. */
   halted = false;
@@ -22,21 +22,21 @@ export class Row {
   /** How many warnings and retries it had. */
   notes = 0;
   /** On a root: which run of the display this is, and how many rows it has made. */
-  serial = 0;
-  made = 0;
-  /** How many of its calls a plain line has told of. */
+  runNumber = 0;
+  rowCount = 0;
+  /** How many of the row's calls `plainLines` has logged. */
   logged = 0;
   #busyMs = 0;
   #sinceMs = 0;
   #failedAtMs = -1;
 
-  constructor({ name, inserted }: Start, parent?: Row) {
+  constructor({ name, inserted }: Start, parent?: ProgressRow) {
     this.name = printable(name);
     this.inserted = inserted;
     this.parent = parent;
     this.root = parent?.root ?? this;
     this.depth = parent ? parent.depth + 1 : 0;
-    this.root.made++;
+    this.root.rowCount++;
   }
 
   get status(): 'running' | 'done' | 'failed' | 'halted' {
@@ -47,22 +47,22 @@ export class Row {
     return this.parent ? `${this.parent.path} > ${this.name}` : this.name;
   }
 
-  /** Whether it is under way, and says something that the rows beneath it do not. */
+  /** Whether the row is running and worth a line: it reports progress, or no row beneath it is running. */
   get isBusy(): boolean {
     return this.running > 0 && (!!this.progress || ![...this.children.values()].some((row) => row.running));
   }
 
-  /** Its error, unless a row beneath it shows the same. */
+  /** The row's error, unless a row beneath it shows the same. */
   get ownError(): Error | undefined {
     if (this.status !== 'failed') return;
     return [...this.children.values()].some(({ error }) => error === this.error) ? undefined : this.error;
   }
 
   /** The row for a step inside it, unless that is too deep or too many run beside it. */
-  child(start: Start): Row | undefined {
+  child(start: Start): ProgressRow | undefined {
     let row = this.children.get(start.name);
-    if (row || this.depth >= MAX_DEPTH || !this.#makeRoom()) return row;
-    this.children.set(start.name, (row = new Row(start, this)));
+    if (row || this.depth >= MAX_DEPTH || !this.#evictIfFull()) return row;
+    this.children.set(start.name, (row = new ProgressRow(start, this)));
     return row;
   }
 
@@ -81,26 +81,26 @@ export class Row {
     if (error) this.#failedAtMs = nowMs;
     if (--this.running) return;
     this.#busyMs += nowMs - this.#sinceMs;
-    if (this.root.made > MAX_ROWS && this.parent && !error) this.children.clear();
+    if (this.root.rowCount > MAX_ROWS && this.parent && !error) this.children.clear();
   }
 
-  /** Its figures, the most telling first. The time is that during which any call was under way. */
-  figures(nowMs: number): string[] {
+  /** The row's statistics, the most important first. The time is that during which any call was under way. */
+  stats(nowMs: number): string[] {
     const calls = this.ended + this.running;
     return [
       this.progress && formatProgress(this.progress),
       calls > 1 && `×${formatCount(calls)}`,
       calls > 1 && this.failed > 0 && `${formatCount(this.failed)} failed`,
       formatDuration(this.#busyMs + (this.running ? nowMs - this.#sinceMs : 0)),
-    ].filter((figure) => typeof figure === 'string');
+    ].filter((stat) => typeof stat === 'string');
   }
 
-  /** Itself and all beneath it, each before its children. */
-  all(): Row[] {
+  /** The row and its descendants, each before its children. */
+  all(): ProgressRow[] {
     return [this, ...[...this.children.values()].flatMap((child) => child.all())];
   }
 
-  #makeRoom(): boolean {
+  #evictIfFull(): boolean {
     if (this.children.size < MAX_CHILDREN) return true;
     for (const [name, row] of this.children) {
       if (row.running) continue;
@@ -111,7 +111,7 @@ export class Row {
   }
 }
 
-/** Also what makes it safe for `all` and `path` to recurse. */
+/** The deepest row. The limit also makes it safe for `all` and `path` to recurse. */
 const MAX_DEPTH = 8;
 const MAX_CHILDREN = 100;
 /** Once a run has made this many rows, a step that has finished keeps none beneath it. */
@@ -120,12 +120,12 @@ const MAX_ROWS = 1000;
 export type Note = 'warning' | 'retry';
 
 /** A way to show rows. */
-export interface View {
+export interface ProgressView {
   /** How often to call `refresh` while runs are under way. */
   readonly everyMs: number;
   refresh(): void;
-  note(row: Row, kind: Note, text: string): void;
-  endStep?(row: Row): void;
+  note(row: ProgressRow, kind: Note, text: string): void;
+  endStep?(row: ProgressRow): void;
   /** Also called for a run that is under way when the display stops. */
-  endRun(run: Row): void;
+  endRun(run: ProgressRow): void;
 }

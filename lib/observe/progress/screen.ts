@@ -7,7 +7,7 @@ export interface ProgressStream {
 }
 
 /** Node's `process`, or the like of it. A browser has none. */
-export const host = (
+export const hostProcess = (
   globalThis as {
     process?: { stdout?: ProgressStream; stderr?: ProgressStream; env: Record<string, string | undefined> };
   }
@@ -66,7 +66,7 @@ export class Screen {
 
   #erase(): string {
     const { length } = this.#drawn.splice(0);
-    // Line by line: asked to clear from its top down, tmux first copies the screen to the scrollback.
+    // Erase line by line: asked to clear from its top down, tmux first copies the screen to the scrollback.
     return '\r\x1b[1A\x1b[2K'.repeat(length);
   }
 
@@ -81,13 +81,13 @@ export class Screen {
   }
 
   #hookAll(): void {
-    const standard = [host?.stdout, host?.stderr];
+    const standard = [hostProcess?.stdout, hostProcess?.stderr];
     const streams = standard.includes(this.#stream) ? standard : [this.#stream];
     this.#midLine = false;
     this.#unhooks = streams.filter((stream) => stream?.isTTY).map((stream) => this.#hook(stream!));
   }
 
-  /** Clears the way for whatever else is written to `stream`, until the returned function is called. */
+  /** Erases the live lines before any other write to `stream`, until the returned function is called. */
   #hook(stream: ProgressStream): () => void {
     const own = Object.getOwnPropertyDescriptor(stream, 'write');
     const write = stream.write.bind(stream) as (...args: unknown[]) => unknown;

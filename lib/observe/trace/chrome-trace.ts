@@ -30,8 +30,8 @@ export function toChromeTrace(runs: readonly TracedRun[], nowMs: number): Chrome
     Math.round((durationMs === undefined ? nowMs : startMs + durationMs) * 1000);
   let lastTid = 0;
 
-  for (const [place, run] of runs.entries()) {
-    const pid = place + 1;
+  for (const [index, run] of runs.entries()) {
+    const pid = index + 1;
     const tid = ++lastTid;
     traceEvents.push({
       name: 'process_name',

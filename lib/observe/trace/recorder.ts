@@ -15,7 +15,7 @@ export interface TracedStep {
   warnings: string[];
   /** The error of each attempt that was followed by another. */
   retries: Error[];
-  /** The last that it reported. */
+  /** The step's latest progress report. */
   progress?: { completed: number; total?: number };
   /** The steps directly inside it, in the order in which they started. */
   children: TracedStep[];
@@ -29,25 +29,25 @@ export interface TracedRun extends TracedStep {
 }
 
 /** The most that a step keeps of each: children of one name, failures beyond those, warnings, and retries. */
-const MAX_ALIKE = 100;
+const MAX_PER_KIND = 100;
 const MAX_CHILDREN = 1000;
 const MAX_STEPS_IN_RUN = 10_000;
-const MAX_RESCUED_IN_RUN = 1000;
+const MAX_RETAINED_FAILURES = 1000;
 
-/** What the recorder knows of a step and does not show. */
+/** The recorder's private state for a step. */
 interface Entry {
   readonly step: TracedStep;
   readonly parent?: Entry;
-  /** What is left to its run. */
-  readonly budget: { steps: number; rescues: number };
-  /** Whether it is among its parent's children. */
+  /** How many more steps and extra failures the run may keep. */
+  readonly budget: { steps: number; failures: number };
+  /** Whether the step is among its parent's children. */
   kept: boolean;
-  /** Whether it was kept within the run's budget, and so may keep children that do not fail. */
-  readonly roomy: boolean;
+  /** Whether the step was kept within the run's budget, and so may keep children that do not fail. */
+  readonly withinBudget: boolean;
   names?: Map<string, number>;
-  rescued: number;
-  /** The one failure that it holds beyond all limits. */
-  latest?: TracedStep;
+  retainedFailures: number;
+  /** The latest failed child, which is kept beyond all limits. */
+  latestFailure?: TracedStep;
 }
 
 /** Builds a tree of bounded size for each run. */
@@ -56,14 +56,14 @@ export function recorder(onRun: (run: TracedRun) => void): Watcher<Entry> {
     startRun(start, id) {
       const step = { id, ...stepOf(start) };
       onRun(step);
-      const budget = { steps: MAX_STEPS_IN_RUN, rescues: MAX_RESCUED_IN_RUN };
-      return { step, budget, kept: true, roomy: true, rescued: 0 };
+      const budget = { steps: MAX_STEPS_IN_RUN, failures: MAX_RETAINED_FAILURES };
+      return { step, budget, kept: true, withinBudget: true, retainedFailures: 0 };
     },
     startStep(start, parent) {
       const step = stepOf(start);
       const { budget } = parent;
-      const kept = admit(parent, step);
-      return { step, parent, budget, kept, roomy: kept && --budget.steps > 0, rescued: 0 };
+      const kept = addChild(parent, step);
+      return { step, parent, budget, kept, withinBudget: kept && --budget.steps > 0, retainedFailures: 0 };
     },
     end(entry, error, halted) {
       const { step, parent } = entry;
@@ -72,12 +72,12 @@ export function recorder(onRun: (run: TracedRun) => void): Watcher<Entry> {
       if (error && !halted) step.error = error;
       if (entry.kept) return;
       // A step that was left out has children only if they failed.
-      if (step.error || step.children.length) return rescue(entry, parent!);
-      for (const message of step.warnings) note(parent!, 'warnings', message);
-      holderOf(parent!).omitted.warnings += step.omitted.warnings;
+      if (step.error || step.children.length) return retainFailure(entry, parent!);
+      for (const message of step.warnings) addNote(parent!, 'warnings', message);
+      nearestKept(parent!).omitted.warnings += step.omitted.warnings;
     },
-    warn: (entry, message) => note(entry, 'warnings', message),
-    retry: (entry, { error }) => note(entry, 'retries', error),
+    warn: (entry, message) => addNote(entry, 'warnings', message),
+    retry: (entry, { error }) => addNote(entry, 'retries', error),
     progress({ step }, { completed, total }) {
       step.progress = { completed, total };
     },
@@ -89,50 +89,50 @@ function stepOf({ name, startMs, inserted }: Start): TracedStep {
   return { name, status: 'running', startMs, inserted, warnings: [], retries: [], children: [], omitted };
 }
 
-function admit(parent: Entry, step: TracedStep): boolean {
+function addChild(parent: Entry, step: TracedStep): boolean {
   const { children, omitted } = parent.step;
-  const alike = parent.names?.get(step.name) ?? 0;
-  if (!parent.roomy || alike >= MAX_ALIKE || children.length >= MAX_CHILDREN) {
+  const sameName = parent.names?.get(step.name) ?? 0;
+  if (!parent.withinBudget || sameName >= MAX_PER_KIND || children.length >= MAX_CHILDREN) {
     omitted.children++;
     return false;
   }
-  (parent.names ??= new Map()).set(step.name, alike + 1);
+  (parent.names ??= new Map()).set(step.name, sameName + 1);
   children.push(step);
   return true;
 }
 
 /** Keeps a failure that was left out. Past the limits it displaces the one before: the last may be what ends the run. */
-function rescue(entry: Entry, parent: Entry): void {
+function retainFailure(entry: Entry, parent: Entry): void {
   const { step, budget } = entry;
   const { children, omitted } = parent.step;
-  if (parent.rescued < MAX_ALIKE && budget.rescues > 0) {
-    parent.rescued++;
-    budget.rescues--;
+  if (parent.retainedFailures < MAX_PER_KIND && budget.failures > 0) {
+    parent.retainedFailures++;
+    budget.failures--;
   } else {
-    if (parent.latest) {
-      if (parent.latest.error && !step.error) return;
-      children.splice(children.lastIndexOf(parent.latest), 1);
+    if (parent.latestFailure) {
+      if (parent.latestFailure.error && !step.error) return;
+      children.splice(children.lastIndexOf(parent.latestFailure), 1);
       omitted.children++;
     }
-    parent.latest = step;
+    parent.latestFailure = step;
   }
   children.splice(children.findLastIndex(({ startMs }) => startMs <= step.startMs) + 1, 0, step);
   omitted.children--;
   entry.kept = true;
 }
 
-function note<Kind extends 'warnings' | 'retries'>(
+function addNote<Kind extends 'warnings' | 'retries'>(
   entry: Entry,
   kind: Kind,
   item: TracedStep[Kind][0],
 ): void {
-  const step = holderOf(entry);
-  if (step[kind].length < MAX_ALIKE) (step[kind] as unknown[]).push(item);
+  const step = nearestKept(entry);
+  if (step[kind].length < MAX_PER_KIND) (step[kind] as unknown[]).push(item);
   else step.omitted[kind]++;
 }
 
 /** The nearest step that is in the tree, or may yet be. */
-function holderOf(entry: Entry): TracedStep {
+function nearestKept(entry: Entry): TracedStep {
   while (!entry.kept && entry.step.status !== 'running') entry = entry.parent!;
   return entry.step;
 }

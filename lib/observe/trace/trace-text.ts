@@ -1,5 +1,5 @@
 import type { TracedRun, TracedStep } from './recorder.js';
-import { counted, formatDuration, formatProgress, MARKS, printable } from '../../text/text.js';
+import { pluralize, formatDuration, formatProgress, MARKS, printable } from '../../text/text.js';
 
 /** Deeper lines give their level as a number, or the text would grow with the square of the depth. */
 const MAX_INDENT = 40;
@@ -39,7 +39,7 @@ function headingOf(
 
 function notesOf({ children, warnings, retries, omitted, error }: TracedStep): string[] {
   const leftOut = (count: number, one: string, many?: string): string[] =>
-    count ? [`(${counted(count, one, many)} left out)`] : [];
+    count ? [`(${pluralize(count, one, many)} left out)`] : [];
   // An error is shown where it arose, and not again at each step that it passed through.
   const isSource = error && !children.some((child) => child.error === error);
   return [

@@ -1,13 +1,13 @@
 import { existsSync, mkdirSync, statSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { DuctedError } from '../../../base/errors.js';
-import { command, wrongUse } from '../../args/command.js';
-import { note, print } from '../../terminal/output.js';
+import { command, usageError } from '../../args/command.js';
+import { printStderr, print } from '../../terminal/output.js';
 import { npm, ownManifest, packOwn } from '../../scaffold/own-package.js';
 import { stopSignal } from '../../terminal/stopping.js';
 import { projectFiles } from '../../scaffold/templates.js';
 
-export const create = command({
+export const createCommand = command({
   name: 'create',
   args: ['DIR'],
   summary: 'Make a project that runs as it stands',
@@ -25,7 +25,7 @@ export const create = command({
       mkdirSync(dirname(join(folder, name)), { recursive: true });
       writeFileSync(join(folder, name), content, { flag: 'wx' });
     }
-    note('Installing with npm.');
+    printStderr('Installing with npm.');
     await npm(['install', '--prefix=.', '--prefer-offline', '--no-audit', '--no-fund'], folder, signal).catch(
       ({ code, message }: DuctedError) => {
         throw new DuctedError(code, `${message} The files are in ${folder}: run npm install there.`);
@@ -37,14 +37,14 @@ export const create = command({
 
 function checkFree(folder: string, names: string[]): void {
   if (existsSync(folder) && !statSync(folder).isDirectory())
-    throw wrongUse(`${folder} is a file. Choose another name.`);
+    throw usageError(`${folder} is a file. Choose another name.`);
   const taken = names.filter((name) => existsSync(join(folder, name)));
   if (!taken.length) return;
   const fix = 'Choose another folder, or add a script to this one: ducted new NAME';
-  throw wrongUse(`${folder} already has ${taken.join(', ')}, so nothing was written. ${fix}`);
+  throw usageError(`${folder} already has ${taken.join(', ')}, so nothing was written. ${fix}`);
 }
 
-/** One that npm accepts, and not `ducted`, by which the project would import itself. */
+/** A package name that npm accepts, and not `ducted`, by which the project would import itself. */
 function packageNameOf(folder: string): string {
   const words = basename(resolve(folder))
     .toLowerCase()

@@ -1,12 +1,12 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describeValue } from '../../../base/errors.js';
-import { command, wrongUse } from '../../args/command.js';
+import { command, usageError } from '../../args/command.js';
 import { print } from '../../terminal/output.js';
 import { EXTENSIONS, FOLDER } from '../../load/script.js';
 import { TEMPLATES } from '../../scaffold/templates.js';
 
-export const newScript = command({
+export const newCommand = command({
   name: 'new',
   args: ['NAME'],
   summary: 'Add a script to scripts/',
@@ -15,12 +15,12 @@ export const newScript = command({
   async run([given], { kind = 'job' }) {
     const name = given.replace(/\.m?js$/, '');
     if (!/^[\p{L}\p{N}][\p{L}\p{M}\p{N}_-]{0,99}$/u.test(name))
-      throw wrongUse(
+      throw usageError(
         `NAME must be letters, digits, - and _, as in load-contacts, but it is ${describeValue(given)}.`,
       );
     const stem = join(FOLDER, name);
     const taken = EXTENSIONS.find((extension) => existsSync(stem + extension));
-    if (taken) throw wrongUse(`${stem}${taken} exists, and is left as it is. Choose another name.`);
+    if (taken) throw usageError(`${stem}${taken} exists, and is left as it is. Choose another name.`);
     const path = `${stem}.${isModuleProject() ? 'js' : 'mjs'}`;
     mkdirSync(FOLDER, { recursive: true });
     writeFileSync(path, TEMPLATES[kind](name), { flag: 'wx' });

@@ -5,7 +5,7 @@ import { SET } from '../../args/options.js';
 import { printLines } from '../../terminal/output.js';
 import { loadScript } from '../../load/script.js';
 
-export const graph = command({
+export const graphCommand = command({
   name: 'graph',
   args: ['SCRIPT'],
   summary: 'Print the Mermaid diagram of a script, without running it',

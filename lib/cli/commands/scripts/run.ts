@@ -1,15 +1,15 @@
 import type { Config } from '../../../etl/index.js';
-import { command, wrongUse } from '../../args/command.js';
+import { command, usageError } from '../../args/command.js';
 import { loadConfig } from '../../load/config.js';
 import { readerOf } from '../../load/input.js';
-import { COMMON, INPUT, LOG_LEVEL, logs } from '../../args/options.js';
-import { note } from '../../terminal/output.js';
+import { COMMON, INPUT, LOG_LEVEL, shouldLog } from '../../args/options.js';
+import { printStderr } from '../../terminal/output.js';
 import { runOnce, type Runnable } from '../../run/run-once.js';
 import { allScripts, FOLDER, loadScript, type Script } from '../../load/script.js';
 import { serve } from '../../run/serve.js';
 import { stopSignal } from '../../terminal/stopping.js';
 
-export const run = command({
+export const runCommand = command({
   name: 'run',
   args: ['[SCRIPT]'],
   summary: 'Run a pipe or a job, or all that are in scripts/',
@@ -20,7 +20,7 @@ export const run = command({
   options: { ...INPUT, test: { help: 'Run a job as its whenTest edits it' }, ...LOG_LEVEL, ...COMMON },
   async run([wanted], flags) {
     const { input, test, json } = flags;
-    if (input && !wanted) throw wrongUse('--input needs a SCRIPT to give the records to.');
+    if (input && !wanted) throw usageError('--input needs a SCRIPT to give the records to.');
     const config = await loadConfig(flags);
     const scripts = wanted ? [await loadOne(wanted, config, test)] : await loadAll(config, test);
     const reader = await readerOf(flags);
@@ -35,26 +35,26 @@ export const run = command({
 
 async function loadOne(wanted: string, config: Config, test = false): Promise<Runnable> {
   const script = await loadScript(wanted, config);
-  const obstacle = obstacleOf(script, test);
-  if (obstacle) throw wrongUse(obstacle);
+  const reason = whyNotRunnable(script, test);
+  if (reason) throw usageError(reason);
   return script as Runnable;
 }
 
-/** All are loaded before any runs, so that a typing error in the last does not leave the work half done. */
+/** Loads every script before any runs, so that a typing error in the last does not leave the work half done. */
 async function loadAll(config: Config, test = false): Promise<Runnable[]> {
   const scripts: Runnable[] = [];
   for (const path of allScripts()) {
     const script = await loadScript(path, config);
-    const obstacle = obstacleOf(script, test);
-    if (!obstacle) scripts.push(script as Runnable);
-    else if (logs(config, 'info')) note(`Skipped: ${obstacle}`);
+    const reason = whyNotRunnable(script, test);
+    if (!reason) scripts.push(script as Runnable);
+    else if (shouldLog(config, 'info')) printStderr(`Skipped: ${reason}`);
   }
   if (scripts.length) return scripts;
-  throw wrongUse(`${FOLDER}/ has nothing to run. Name a script, or make one: ducted new NAME`);
+  throw usageError(`${FOLDER}/ has nothing to run. Name a script, or make one: ducted new NAME`);
 }
 
-function obstacleOf({ kind, path }: Script, test: boolean): string | undefined {
+function whyNotRunnable({ kind, path }: Script, test: boolean): string | undefined {
   if (kind === 'workflow') return `${path} exports a workflow. To start a worker: ducted work ${path}`;
-  // Running it for real is not what somebody who says --test wants.
+  // A pipe would run for real, which --test must never do.
   if (kind === 'pipe' && test) return `${path} exports a pipe, and only a job has a test mode.`;
 }

@@ -1,11 +1,11 @@
 import { command } from '../../args/command.js';
-import { steer } from '../../run/operate.js';
+import { mutateAndPrint } from '../../run/with-workflow.js';
 import { COMMON } from '../../args/options.js';
 
-export const cancel = command({
+export const cancelCommand = command({
   name: 'cancel',
   args: ['SCRIPT', 'ID'],
   summary: "Abort a document's handler, and pause the document",
   options: COMMON,
-  run: (args, flags) => steer(args, flags, (workflow, id) => workflow.cancel(id)),
+  run: (args, flags) => mutateAndPrint(args, flags, (workflow, id) => workflow.cancel(id)),
 });

@@ -1,10 +1,10 @@
-import { counted } from '../../../text/text.js';
-import { command, wrongUse } from '../../args/command.js';
-import { operate } from '../../run/operate.js';
+import { pluralize } from '../../../text/text.js';
+import { command, usageError } from '../../args/command.js';
+import { withWorkflow } from '../../run/with-workflow.js';
 import { COMMON, durationOf } from '../../args/options.js';
-import { answer } from '../../terminal/output.js';
+import { printResult } from '../../terminal/output.js';
 
-export const prune = command({
+export const pruneCommand = command({
   name: 'prune',
   args: ['SCRIPT'],
   summary: 'Delete finished documents and their history',
@@ -13,11 +13,11 @@ export const prune = command({
     ...COMMON,
   },
   async run([script], flags) {
-    if (!flags['older-than']) throw wrongUse('prune needs --older-than, as in --older-than 30d.');
+    if (!flags['older-than']) throw usageError('prune needs --older-than, as in --older-than 30d.');
     const olderThanMs = durationOf('--older-than', flags['older-than']);
-    await operate(script, flags, async (workflow) => {
+    await withWorkflow(script, flags, async (workflow) => {
       const deleted = await workflow.prune({ olderThanMs });
-      await answer(flags.json, { deleted }, () => [`Deleted ${counted(deleted, 'document')}.`]);
+      await printResult(flags.json, { deleted }, () => [`Deleted ${pluralize(deleted, 'document')}.`]);
     });
   },
 });

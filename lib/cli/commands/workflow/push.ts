@@ -1,13 +1,13 @@
 import { describeValue } from '../../../base/errors.js';
 import { etl } from '../../../etl/index.js';
 import { parseJson } from '../../../formats/index.js';
-import { command, wrongUse } from '../../args/command.js';
+import { command, usageError } from '../../args/command.js';
 import { readerOf } from '../../load/input.js';
-import { operate } from '../../run/operate.js';
+import { withWorkflow } from '../../run/with-workflow.js';
 import { COMMON, INPUT } from '../../args/options.js';
-import { answer } from '../../terminal/output.js';
+import { printResult } from '../../terminal/output.js';
 
-export const push = command({
+export const pushCommand = command({
   name: 'push',
   args: ['SCRIPT', '[JSON]'],
   summary: 'Add documents to a workflow, and print their ids',
@@ -18,35 +18,35 @@ export const push = command({
   options: { ...INPUT, meta: { value: 'JSON', help: 'The meta of a single document' }, ...COMMON },
   async run([script, text], flags) {
     if (!text === !flags.input)
-      throw wrongUse(`push needs either a document, as in '{"id":"A-1"}', or --input FILE.`);
+      throw usageError(`push needs either a document, as in '{"id":"A-1"}', or --input FILE.`);
     const given = text ? parse('The document', text) : undefined;
     const meta = flags.meta ? metaOf(flags.meta) : undefined;
     const reader = await readerOf(flags);
-    await operate(script, flags, async (workflow, signal) => {
+    await withWorkflow(script, flags, async (workflow, signal) => {
       const docs =
         given ??
         (await etl()
           .use(reader as never, 'input')
           .collect(undefined, { signal }));
       if (meta && docs.length !== 1)
-        throw wrongUse(`--meta is for one document, but there are ${docs.length}.`);
+        throw usageError(`--meta is for one document, but there are ${docs.length}.`);
       const ids = meta ? [await workflow.push(docs[0], meta)] : await workflow.pushMany(docs);
-      await answer(flags.json, ids, () => ids.map(String));
+      await printResult(flags.json, ids, () => ids.map(String));
     });
   },
 });
 
-/** Not by `JSON.parse`, which would round an id of 18 digits. */
+/** Parses JSON without `JSON.parse`, which would round an id of 18 digits. */
 function parse(what: string, text: string): unknown[] {
   try {
     return parseJson(Buffer.from(text));
   } catch (error) {
-    throw wrongUse(`${what} must be JSON, as in '{"id":"A-1"}'. ${(error as Error).message}`);
+    throw usageError(`${what} must be JSON, as in '{"id":"A-1"}'. ${(error as Error).message}`);
   }
 }
 
 function metaOf(text: string): object {
   if (!text.trimStart().startsWith('{'))
-    throw wrongUse(`--meta must be a JSON object, but it is ${describeValue(text)}.`);
+    throw usageError(`--meta must be a JSON object, but it is ${describeValue(text)}.`);
   return parse('--meta', text)[0] as object;
 }

@@ -1,15 +1,15 @@
 import { describeValue } from '../../../base/errors.js';
 import type { Workflow } from '../../../workflow/index.js';
 import type { ListOptions } from '../../../workflow/inspection.js';
-import { command, wrongUse } from '../../args/command.js';
-import { operate } from '../../run/operate.js';
+import { command, usageError } from '../../args/command.js';
+import { withWorkflow } from '../../run/with-workflow.js';
 import { COMMON } from '../../args/options.js';
-import { answer, linesOf, note } from '../../terminal/output.js';
+import { printResult, linesOf, printStderr } from '../../terminal/output.js';
 import { columns, formatTime, table } from '../../terminal/table.js';
 
 const NONE = ['No documents.'];
 
-export const status = command({
+export const statusCommand = command({
   name: 'status',
   args: ['SCRIPT', '[ID]'],
   summary: "Count a workflow's documents by state, list them, or show one",
@@ -25,10 +25,10 @@ export const status = command({
   async run([script, id], flags) {
     const { list, state, status, limit, after, json } = flags;
     const isList = list ?? state ?? status ?? limit ?? after;
-    if (id && isList) throw wrongUse('Give an ID or the options of a list, not both.');
+    if (id && isList) throw usageError('Give an ID or the options of a list, not both.');
     if (limit && !/^[1-9]\d{0,8}$/.test(limit))
-      throw wrongUse(`--limit must be a whole number from 1, but it is ${describeValue(limit)}.`);
-    await operate(script, flags, (workflow) => {
+      throw usageError(`--limit must be a whole number from 1, but it is ${describeValue(limit)}.`);
+    await withWorkflow(script, flags, (workflow) => {
       if (id) return showOne(workflow, id, json);
       if (isList) return showList(workflow, { state, status, after, limit: Number(limit ?? 100) }, json);
       return showCounts(workflow, json);
@@ -39,7 +39,7 @@ export const status = command({
 async function showCounts(workflow: Workflow<unknown>, json?: boolean): Promise<void> {
   const counts = await workflow.counts();
   const rows = Object.entries(counts);
-  await answer(json, counts, () => (rows.length ? table(['state', 'documents'], rows) : NONE));
+  await printResult(json, counts, () => (rows.length ? table(['state', 'documents'], rows) : NONE));
 }
 
 async function showList(
@@ -47,7 +47,7 @@ async function showList(
   options: ListOptions & { limit: number },
   json?: boolean,
 ): Promise<void> {
-  // One more than is shown tells whether another page follows.
+  // Fetch one more than is shown, to learn whether another page follows.
   const found = await workflow.list({ ...options, limit: options.limit + 1 });
   const page = found.slice(0, options.limit);
   const rows = page.map(({ id, state, status, updatedAt }) => [
@@ -56,9 +56,11 @@ async function showList(
     status,
     formatTime(updatedAt),
   ]);
-  await answer(json, page, () => (rows.length ? table(['id', 'state', 'status', 'updated'], rows) : NONE));
+  await printResult(json, page, () =>
+    rows.length ? table(['id', 'state', 'status', 'updated'], rows) : NONE,
+  );
   if (found.length > page.length)
-    note(`There are more. For the next page, add --after ${describeValue(page.at(-1)!.id)}`);
+    printStderr(`There are more. For the next page, add --after ${describeValue(page.at(-1)!.id)}`);
 }
 
 async function showOne(workflow: Workflow<unknown>, id: string, json?: boolean): Promise<void> {
@@ -66,7 +68,7 @@ async function showOne(workflow: Workflow<unknown>, id: string, json?: boolean):
   const { state, status, errors, meta, doc } = found;
   const field = (label: string, lines: string[]): string[][] =>
     lines.map((line, at) => [at ? '' : label, line]);
-  await answer(json, found, () =>
+  await printResult(json, found, () =>
     columns([
       ['id', id],
       ['state', state],

@@ -4,15 +4,15 @@ import { formatDuration } from '../../../text/text.js';
 import { MAX_MS } from '../../../base/checks.js';
 import { DESCRIPTOR } from '../../../base/descriptor.js';
 import type { Workflow } from '../../../workflow/index.js';
-import { command, wrongUse } from '../../args/command.js';
+import { command, usageError } from '../../args/command.js';
 import { loadConfig } from '../../load/config.js';
-import { loadWorkflow } from '../../run/operate.js';
-import { COMMON, durationOf, LOG_LEVEL, logs } from '../../args/options.js';
-import { note, printJson } from '../../terminal/output.js';
+import { loadWorkflow } from '../../run/with-workflow.js';
+import { COMMON, durationOf, LOG_LEVEL, shouldLog } from '../../args/options.js';
+import { printStderr, printJson } from '../../terminal/output.js';
 import { stopSignal, untilStopped } from '../../terminal/stopping.js';
 import { formatTime } from '../../terminal/table.js';
 
-export const work = command({
+export const workCommand = command({
   name: 'work',
   args: ['SCRIPT'],
   summary: "Run a workflow's handlers until Ctrl-C or SIGTERM",
@@ -30,10 +30,10 @@ export const work = command({
     const signal = stopSignal();
     try {
       if (!workflow[DESCRIPTOR].transitions.length)
-        throw wrongUse(`${script} defines no transitions, so a worker would have nothing to do.`);
-      report(workflow, config, flags.json);
+        throw usageError(`${script} defines no transitions, so a worker would have nothing to do.`);
+      logEvents(workflow, config, flags.json);
       await checkStore(workflow);
-      if (logs(config, 'info')) note(`Working on ${workflow.name}. Press Ctrl-C to stop.`);
+      if (shouldLog(config, 'info')) printStderr(`Working on ${workflow.name}. Press Ctrl-C to stop.`);
       await untilStopped(
         signal,
         `${workflow.name} is not waiting for work. Is it closed, or made with work: false?`,
@@ -51,11 +51,11 @@ async function checkStore(workflow: Workflow<unknown>): Promise<void> {
   });
 }
 
-function report({ events }: Workflow<unknown>, config: Config, json = false): void {
-  const log = (level: 'info' | 'warn' | 'error', facts: object, text: string): void => {
-    if (!logs(config, level)) return;
-    if (json) void printJson({ at: Date.now(), ...facts });
-    else note(`${formatTime(Date.now())} ${text}`);
+function logEvents({ events }: Workflow<unknown>, config: Config, json = false): void {
+  const log = (level: 'info' | 'warn' | 'error', fields: object, text: string): void => {
+    if (!shouldLog(config, level)) return;
+    if (json) void printJson({ at: Date.now(), ...fields });
+    else printStderr(`${formatTime(Date.now())} ${text}`);
   };
   events.on('ducted:transition', ({ id, from, to, start, end }) =>
     log(

@@ -1,20 +1,20 @@
 import type { Config } from '../../etl/index.js';
 import type { Inspection, Workflow } from '../../workflow/index.js';
-import { wrongUse } from '../args/command.js';
+import { usageError } from '../args/command.js';
 import { loadConfig } from '../load/config.js';
-import { answer } from '../terminal/output.js';
+import { printResult } from '../terminal/output.js';
 import { loadScript } from '../load/script.js';
 import { stopSignal, unlessStalled } from '../terminal/stopping.js';
 
 /** Loads a workflow that runs no handlers here, calls `use`, and closes it. Ctrl-C lets a call under way finish. */
-export async function operate(
+export async function withWorkflow(
   script: string,
   flags: { set?: string[] },
   use: (workflow: Workflow<unknown>, signal: AbortSignal) => Promise<void>,
 ): Promise<void> {
   const workflow = await loadWorkflow(script, await loadConfig(flags));
   const signal = stopSignal();
-  // Closing ends a call that waits for ever. If it fails, so does the same close below.
+  // Closing ends a call that waits for ever. If closing fails, the `close()` below reports it.
   signal.addEventListener('abort', () => void workflow.close().catch(() => {}));
   try {
     await unlessStalled(use(workflow, signal), () => 'A store or an undo of the workflow never answered.');
@@ -31,24 +31,24 @@ export async function loadWorkflow(
 ): Promise<Workflow<unknown>> {
   const { kind, target, path } = await loadScript(script, config, options);
   if (kind === 'workflow') return target;
-  throw wrongUse(
+  throw usageError(
     `${path} exports a ${kind}, and this command is for workflows. To run it: ducted run ${script}`,
   );
 }
 
-/** Makes one change to a document, and prints where it then stands. */
-export function steer(
+/** Makes one change to a document, and prints its new state and status. */
+export function mutateAndPrint(
   [script, id]: [string, ...string[]],
   flags: { set?: string[]; json?: boolean },
   change: (workflow: Workflow<unknown>, id: string) => Promise<void>,
 ): Promise<void> {
-  return operate(script, flags, async (workflow, signal) => {
+  return withWorkflow(script, flags, async (workflow, signal) => {
     await change(workflow, id!);
     // The change is made, but after a Ctrl-C the workflow is closed and cannot be asked.
     if (signal.aborted) return;
     const found: Inspection<unknown> = await workflow.inspect(id!);
     const { state, status } = found;
-    await answer(flags.json, { id: found.id, state, status }, () => [
+    await printResult(flags.json, { id: found.id, state, status }, () => [
       `${id} is ${status}, in the state ${state}.`,
     ]);
   });
