@@ -3,7 +3,8 @@ import { addAbortListener } from '../../base/abort.js';
 import type { RecordCallback, RecordFunction } from '../component.js';
 import { NO_RECORD, emitResult } from '../engine/emit.js';
 import { waitWithGrace } from '../engine/close-source.js';
-import type { Backpressure, Stage } from '../engine/stage.js';
+import type { Backpressure } from '../engine/backpressure.js';
+import type { Stage } from '../engine/stage.js';
 import { untilCalledBack, type CallbackCall } from './until-called-back.js';
 
 /** Adapts a component that takes a callback to a plain function. That pushes the records itself, so it returns `null`. */

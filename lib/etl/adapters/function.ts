@@ -1,7 +1,8 @@
 import type { RecordFunction } from '../component.js';
 import type { JobContext } from '../context.js';
 import { emitResult } from '../engine/emit.js';
-import type { Backpressure, Stage, Processor } from '../engine/stage.js';
+import type { Backpressure } from '../engine/backpressure.js';
+import type { Stage, Processor } from '../engine/stage.js';
 import { withCallback } from './callback.js';
 
 /** Calls `fn` with each record, one after another. A function of three parameters takes Duality's callback. */

@@ -9,7 +9,8 @@ import {
   type Row,
 } from '../component.js';
 import { Chain } from '../engine/chain.js';
-import type { Backpressure, Stage, Processor } from '../engine/stage.js';
+import type { Backpressure } from '../engine/backpressure.js';
+import type { Stage, Processor } from '../engine/stage.js';
 import { checkComponent, isLifecycle } from '../adapters/index.js';
 import { lifecycleProcessor, processOf } from '../adapters/lifecycle.js';
 import { isSink, isSource } from '../adapters/stream.js';

@@ -1,6 +1,7 @@
 import { addAbortListener } from '../../base/abort.js';
 import { createProcessor } from '../adapters/index.js';
-import { Stage, type Outlet, type Backpressure, type Scope } from './stage.js';
+import type { Backpressure } from './backpressure.js';
+import { Stage, type Outlet, type Scope } from './stage.js';
 
 /** A component, and the name of its stage. A stage with no name is hidden from observers. */
 export interface StageSpec {

@@ -1,7 +1,8 @@
 import { isThenable } from '../../base/errors.js';
 import { addAbortListener } from '../../base/abort.js';
 import { fromWeb, closeSource } from './close-source.js';
-import type { Backpressure, Stage } from './stage.js';
+import type { Backpressure } from './backpressure.js';
+import type { Stage } from './stage.js';
 
 /** Pushes the records that a component's result stands for, without flushing the chunk. Rejects if the result does. */
 export const emitResult = (stage: Stage, result: unknown, record: unknown): Backpressure =>

@@ -1,7 +1,7 @@
 import type { Failure } from '../../core/call.js';
 import { warn } from '../../core/events.js';
 import { keepUntilSettled } from '../../base/promises.js';
-import type { Backpressure, Stage } from './stage.js';
+import type { Backpressure } from './backpressure.js';
 
 /** The result of a job's run. */
 export interface Summary {
@@ -18,10 +18,17 @@ export const DOWNSTREAM_CLOSED = new Error('No more records are wanted.');
 /** A job yields to the event loop at least this often, so that timers and aborts can fire. */
 const YIELD_MS = 20;
 
+/** What a session needs of a stage. */
+export interface SessionStage {
+  reportProgress(): void;
+  commit(): Backpressure;
+  close(): Promise<void>;
+}
+
 /** What all the stages of one run share. */
 export class Session {
   /** Every stage of the run, nested ones too, in the order of creation. */
-  readonly stages: Stage[] = [];
+  readonly stages: SessionStage[] = [];
   readonly summary: Summary = { rejected: 0, durationMs: 0, stages: [] };
   readonly test: boolean;
   failure: Failure | undefined;
@@ -98,7 +105,7 @@ export class Session {
 
   /** Commits every stage if all went well, and closes every stage whatever happened. */
   async finish(): Promise<void> {
-    for (const stage of this.stages) await stage.runExclusive(() => stage.processor.commit?.());
+    for (const stage of this.stages) await stage.commit();
     while (this.#outstanding.size) await Promise.all(this.#outstanding);
     // Close in reverse order: a stage that opened later may still use what an earlier one opened.
     for (const stage of [...this.stages].reverse()) await stage.close();

@@ -5,11 +5,9 @@ import { report, warn } from '../../core/events.js';
 import { addAbortListener } from '../../base/abort.js';
 import type { JobContext } from '../context.js';
 import { annotateError, type FailedRecord } from './annotate-error.js';
+import type { Backpressure } from './backpressure.js';
 import { openCall } from './open-call.js';
-import { DOWNSTREAM_CLOSED, type Session } from './session.js';
-
-/** Nothing if the work is done already, which spares a synchronous job any promise. */
-export type Backpressure = Promise<void> | undefined;
+import { DOWNSTREAM_CLOSED, type Session, type SessionStage } from './session.js';
 
 /** The state and behaviour of a component in one run. Its methods never overlap, and a throw fails the run. */
 export interface Processor {
@@ -53,7 +51,7 @@ const BLANK: unknown[] = Array.from({ length: MAX_CHUNK });
 const SLOW_CHUNK_MS = 50;
 
 /** One component in one run: it takes records from the stage before, and pushes records to the next. */
-export class Stage implements Scope {
+export class Stage implements Scope, SessionStage {
   readonly session: Session;
   readonly context: JobContext;
   readonly rejects: Outlet | undefined;
@@ -198,6 +196,10 @@ export class Stage implements Scope {
     await this.runExclusive(() => this.processor.flush?.());
     await this.drain();
     if (!this.session.failure) this.#endCall();
+  }
+
+  commit(): Backpressure {
+    return this.runExclusive(() => this.processor.commit?.());
   }
 
   async close(): Promise<void> {
