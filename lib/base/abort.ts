@@ -6,8 +6,8 @@ const listeners = new WeakMap<AbortSignal, Set<(reason: unknown) => void>>();
  */
 export function addAbortListener(signal: AbortSignal, onAbort: (reason: unknown) => void): () => void {
   const all = listeners.get(signal) ?? new Set();
+  if (!all.size) signal.addEventListener('abort', callListeners);
   listeners.set(signal, all.add(onAbort));
-  signal.addEventListener('abort', callListeners);
   return () => {
     all.delete(onAbort);
     if (!all.size) signal.removeEventListener('abort', callListeners);
@@ -22,6 +22,7 @@ function callListeners(this: AbortSignal): void {
 export function raceAbort<Result>(work: Promise<Result>, signal: AbortSignal): Promise<Result> {
   return new Promise((resolve, reject) => {
     if (signal.aborted) reject(signal.reason);
-    void work.then(resolve, reject).finally(addAbortListener(signal, reject));
+    const dispose = addAbortListener(signal, reject);
+    void work.then(resolve, reject).then(dispose);
   });
 }

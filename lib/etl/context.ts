@@ -1,5 +1,6 @@
 import { format } from 'node:util';
 import { assertArgument } from '../base/checks.js';
+import { escapeControls } from '../text/controls.js';
 
 export const LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const;
 
@@ -45,10 +46,4 @@ export function createLog(job: string | undefined, { logLevel = 'info', logger }
       process.stderr.write(`${escapeControls(`${level}${job ? ` [${job}]` : ''} ${format(...parts)}`)}\n`);
   };
   return { debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error') };
-}
-
-/** Escapes a log message, so that a record's text can neither control the terminal nor forge a line of the log. */
-function escapeControls(text: string): string {
-  const escape = (control: string): string => `\\x${control.charCodeAt(0).toString(16).padStart(2, '0')}`;
-  return text.replace(/[^\P{Cc}\n\t]/gu, escape).replaceAll('\n', '\n  ');
 }

@@ -1,17 +1,5 @@
 import { describeValue } from '../base/errors.js';
 
-/** Control characters, line breaks, and the marks that reorder the text after them. */
-const UNSAFE = /[\p{Cc}\p{Zl}\p{Zp}\u202a-\u202e\u2066-\u2069]/gu;
-const ESCAPES: Record<string, string> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' };
-
-/** The text on one line, with whatever a terminal would act on spelt out. */
-export function printable(text: unknown): string {
-  return safeString(text).replace(
-    UNSAFE,
-    (char) => ESCAPES[char] ?? `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
-}
-
 /** `String(value)` that never throws, for what should be a string but comes from unchecked JavaScript. */
 export function safeString(value: unknown): string {
   try {

@@ -2,6 +2,7 @@ import { inspect } from 'node:util';
 import { safeEmit, type Emitter } from '../core/emitter.js';
 import { assertArgument } from '../base/checks.js';
 import type { Run } from '../core/run.js';
+import { blankControls } from '../text/controls.js';
 
 /** What a trigger starts: a pipe, a job, or anything else with such a `run`. */
 export interface Target {
@@ -34,8 +35,5 @@ export function reportFailure(target: Target, run: unknown, error: unknown): voi
 export function print(target: Target, message: string): void {
   const { name } = target as { name?: unknown };
   const text = `${(typeof name === 'string' && name) || 'ducted'}: ${message}`;
-  console.error(
-    '%s',
-    text.replace(/\p{Cc}/gu, (char) => (char === '\n' ? '\n  ' : ' ')),
-  );
+  console.error('%s', blankControls(text, { multiline: true }));
 }

@@ -1,5 +1,5 @@
 import pLimit from 'p-limit';
-import { keepUntilSettled } from '../base/promises.js';
+import { keepUntilSettled, settlesWithin } from '../base/promises.js';
 
 /**
  * Lets a document that may be what kills workers run with no other beside it, so that the others are not failed with it.
@@ -41,25 +41,15 @@ export class Quarantine {
   async #startAlone(work: () => Promise<void>): Promise<[Promise<void>]> {
     let end!: () => void;
     this.over = new Promise((resolve) => (end = resolve));
-    await this.#patiently(Promise.all(this.#running));
+    await this.#waitAtMost(Promise.all(this.#running));
     const running = this.#start(work);
-    await this.#patiently(running);
+    await this.#waitAtMost(running);
     this.over = undefined;
     end();
     return [running];
   }
 
-  #patiently(work: Promise<unknown>): Promise<void> {
-    const { signal } = this.#lifted;
-    return new Promise((resolve) => {
-      const go = (): void => {
-        clearTimeout(timer);
-        signal.removeEventListener('abort', go);
-        resolve();
-      };
-      const timer = setTimeout(go, signal.aborted ? 0 : this.#patienceMs);
-      signal.addEventListener('abort', go);
-      work.then(go, go);
-    });
+  #waitAtMost(work: Promise<unknown>): Promise<boolean> {
+    return settlesWithin(this.#patienceMs, work, this.#lifted.signal);
   }
 }

@@ -3,6 +3,7 @@ import createDebug from 'debug';
 import { Emitter, safeEmit } from '../core/emitter.js';
 import { toError } from '../base/errors.js';
 import type { BubblingEvents } from '../core/origin.js';
+import { blankControls } from '../text/controls.js';
 import { decode } from './encoding.js';
 import type { Status } from './ports.js';
 import { reviveError } from './recorded-error.js';
@@ -126,7 +127,7 @@ export class Reporter {
 
   #complain(message: string, heard: boolean): void {
     if (this.#loggers.error || heard) this.#write('error', () => message);
-    else console.error('%s', message.replace(/\p{Cc}/gu, ' '));
+    else console.error('%s', blankControls(message));
   }
 
   #write(level: 'info' | 'error' | 'verbose', message: () => string): void {

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit, { type LimitFunction } from 'p-limit';
 import { DuctedError, describeValue } from '../base/errors.js';
+import { KeyedMutex } from '../base/mutex.js';
 import { commit, copy, handingBack } from './commit.js';
 import type { Engine } from './engine.js';
 import type { Lease } from './lease.js';
@@ -25,8 +26,8 @@ export class Worker {
   readonly #engine: Engine;
   readonly #slots: LimitFunction;
   readonly #quarantine: Quarantine;
-  /** By id: the last of the jobs that are under way or in line for that document. */
-  readonly #taken = new Map<string, Promise<void>>();
+  /** Keeps the jobs of one document from overlapping. */
+  readonly #mutex = new KeyedMutex<string>();
   #lanes = new Set<string>();
   #stopConsuming: (() => Promise<void>) | undefined;
   #stopped = false;
@@ -54,18 +55,13 @@ export class Worker {
     this.#stopped = true;
     this.#quarantine.lift();
     await this.#stopConsuming?.().catch(this.#engine.reporter.trouble);
-    while (this.#taken.size) await Promise.all(this.#taken.values());
+    await this.#mutex.idle();
   }
 
   #take(job: Job): Promise<void> {
-    const attend = (): Promise<void> => this.#slots(() => this.#attend(job));
-    const taking: Promise<void> = (this.#taken.get(job.id)?.then(attend) ?? attend())
-      .catch((error) => this.#putBack(job, error))
-      .then(() => {
-        if (this.#taken.get(job.id) === taking) this.#taken.delete(job.id);
-      });
-    this.#taken.set(job.id, taking);
-    return taking;
+    return this.#mutex.run(job.id, () =>
+      this.#slots(() => this.#attend(job)).catch((error) => this.#putBack(job, error)),
+    );
   }
 
   /** The store has failed. The pause keeps a worker from spinning while it is down. */

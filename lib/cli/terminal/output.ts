@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { printable } from '../../text/text.js';
+import { printable } from '../../text/controls.js';
 import { toJson } from './json.js';
 
 /** Writes lines to standard output. Resolves once the stream takes them, so that a slow reader slows the run. */

@@ -1,4 +1,5 @@
-import { formatCount, printable } from '../../text/text.js';
+import { printable } from '../../text/controls.js';
+import { formatCount } from '../../text/text.js';
 import { widthOf } from '../../text/width.js';
 
 type Cell = string | number;

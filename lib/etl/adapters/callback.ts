@@ -1,5 +1,6 @@
 import { DuctedError, isError, isThenable } from '../../base/errors.js';
 import { addAbortListener } from '../../base/abort.js';
+import { Mutex } from '../../base/mutex.js';
 import type { RecordCallback, RecordFunction } from '../component.js';
 import { NO_RECORD, emitResult } from '../engine/emit.js';
 import { waitWithGrace } from '../engine/close-source.js';
@@ -60,7 +61,7 @@ class CallbackEmitter {
   readonly #onFailure: () => void;
   #record: unknown;
   #isBuffering = true;
-  #queue: Backpressure;
+  readonly #mutex = new Mutex();
   #failure: { error: unknown } | undefined;
 
   constructor(stage: Stage, record: unknown, onFailure: () => void) {
@@ -70,20 +71,14 @@ class CallbackEmitter {
   }
 
   get isUnsettled(): boolean {
-    return !!(this.#queue ?? this.#failure);
+    return !!(this.#mutex.pending ?? this.#failure);
   }
 
   /** Emits the output of one callback. Never throws or rejects, since the caller may be a timer. */
   send(out: unknown): Backpressure {
     const record = this.#record;
     this.#record = NO_RECORD;
-    const queue = this.#queue;
-    const pending = queue ? queue.then(() => this.#emit(out, record)) : this.#emit(out, record);
-    if (!pending) return;
-    const last: Backpressure = pending.then(() => {
-      if (this.#queue === last) this.#queue = undefined;
-    });
-    return (this.#queue = last);
+    return this.#mutex.run(() => this.#emit(out, record));
   }
 
   /** Flushes after each callback from now on: the component has returned, and its next record may be far off. */
@@ -95,7 +90,7 @@ class CallbackEmitter {
   }
 
   async settle(): Promise<void> {
-    await this.#queue;
+    await this.#mutex.pending;
     if (this.#failure) throw this.#failure.error;
   }
 

@@ -1,5 +1,6 @@
 import type { Failure } from '../../core/call.js';
 import { warn } from '../../core/events.js';
+import { raceAbort } from '../../base/abort.js';
 import { keepUntilSettled } from '../../base/promises.js';
 import type { Backpressure } from './backpressure.js';
 
@@ -34,7 +35,6 @@ export class Session {
   failure: Failure | undefined;
   readonly #failed = new AbortController();
   readonly #aborted = new AbortController();
-  readonly #waiters = new Set<() => void>();
   readonly #outstanding = new Set<Promise<unknown>>();
   readonly #seeds = new WeakSet<object>();
   #yieldedAt = performance.now();
@@ -66,7 +66,6 @@ export class Session {
   abort(failure: Failure): void {
     if (!this.failure) this.fail(failure);
     this.#aborted.abort(failure.error);
-    for (const release of this.#waiters) release();
   }
 
   /** Makes a seed: the empty record that starts a source. */
@@ -84,10 +83,7 @@ export class Session {
   /** Resolves when `work` does, or when the run is aborted. `work` must not reject. */
   unlessAborted(work: Promise<void>): Backpressure {
     if (this.abortSignal.aborted) return;
-    return new Promise((resolve) => {
-      this.#waiters.add(resolve);
-      void work.then(() => (this.#waiters.delete(resolve), resolve()));
-    });
+    return raceAbort(work, this.abortSignal).catch(() => {});
   }
 
   /** Keeps the run from ending before `work` settles, even if the processor that awaits it is abandoned. */

@@ -3,6 +3,7 @@ import { end } from '../../core/ending.js';
 import { isCausedBy, toError } from '../../base/errors.js';
 import { report, warn } from '../../core/events.js';
 import { addAbortListener } from '../../base/abort.js';
+import { Mutex } from '../../base/mutex.js';
 import type { JobContext } from '../context.js';
 import { annotateError, type FailedRecord } from './annotate-error.js';
 import type { Backpressure } from './backpressure.js';
@@ -75,7 +76,7 @@ export class Stage implements Scope, SessionStage {
   /** The chunk size starts small, so that a job that takes one record does not work on hundreds. */
   #chunkSize = 1;
   #flushedAt = performance.now();
-  #writing: Backpressure;
+  readonly #mutex = new Mutex();
   #reported = 0;
 
   constructor(scope: Scope, name: string | undefined, outlet: Outlet) {
@@ -179,12 +180,7 @@ export class Stage implements Scope, SessionStage {
 
   /** Calls `work` once the processor's previous call has settled. A failure fails the run. Never rejects. */
   runExclusive(work: () => unknown): Backpressure {
-    const pending = this.#writing ? this.#writing.then(() => this.#call(work)) : this.#call(work);
-    if (!pending) return;
-    const writing: Backpressure = pending.then(() => {
-      if (this.#writing === writing) this.#writing = undefined;
-    });
-    return (this.#writing = writing);
+    return this.#mutex.run(() => this.#call(work));
   }
 
   async open(): Promise<void> {
@@ -203,7 +199,7 @@ export class Stage implements Scope, SessionStage {
   }
 
   async close(): Promise<void> {
-    await this.#writing;
+    await this.#mutex.pending;
     try {
       await this.processor.close?.();
     } catch (error) {

@@ -1,4 +1,4 @@
-import { printable } from '../../text/text.js';
+import { printable } from '../../text/controls.js';
 
 const BRACKETS = {
   step: ['[', ']'],

@@ -1,6 +1,7 @@
 import type { ProgressRow, ProgressView } from './rows.js';
 import { hostProcess, Screen, type Painter, type ProgressStream } from './screen.js';
-import { pluralize, formatCount, MARKS, printable } from '../../text/text.js';
+import { printable } from '../../text/controls.js';
+import { pluralize, formatCount, MARKS } from '../../text/text.js';
 import { truncate, widthOf } from '../../text/width.js';
 
 const EVERY_MS = 80;

@@ -1,6 +1,6 @@
 import type { ProgressRow, ProgressView } from './rows.js';
 import { isOpen, type ProgressStream } from './screen.js';
-import { printable } from '../../text/text.js';
+import { printable } from '../../text/controls.js';
 
 /** For logs: a line when a step first ends, a total for those that repeat, and now and then what is under way. */
 export function plainLines(stream: ProgressStream, runs: ReadonlySet<ProgressRow>): ProgressView {

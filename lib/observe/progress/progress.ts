@@ -3,7 +3,8 @@ import { liveTree } from './live-tree.js';
 import { plainLines } from './plain-lines.js';
 import { ProgressRow, type Note } from './rows.js';
 import { hostProcess, type ProgressStream } from './screen.js';
-import { formatDuration, printable } from '../../text/text.js';
+import { printable } from '../../text/controls.js';
+import { formatDuration } from '../../text/text.js';
 import { watch, type Observer } from '../watch/watch.js';
 
 export interface ProgressOptions {

@@ -1,4 +1,5 @@
-import { formatCount, formatDuration, formatProgress, printable } from '../../text/text.js';
+import { printable } from '../../text/controls.js';
+import { formatCount, formatDuration, formatProgress } from '../../text/text.js';
 import type { Progress, Start } from '../watch/watch.js';
 
 /** A line of the display. All the calls of one name under one row share it, so a million records need a few rows. */

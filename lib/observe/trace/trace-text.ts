@@ -1,5 +1,6 @@
 import type { TracedRun, TracedStep } from './recorder.js';
-import { pluralize, formatDuration, formatProgress, MARKS, printable } from '../../text/text.js';
+import { printable } from '../../text/controls.js';
+import { pluralize, formatDuration, formatProgress, MARKS } from '../../text/text.js';
 
 /** Deeper lines give their level as a number, or the text would grow with the square of the depth. */
 const MAX_INDENT = 40;

@@ -3,7 +3,7 @@ import type Pg from 'pg';
 import { DuctedError } from '../../base/errors.js';
 import type { Address } from '../open-database.js';
 import { requirePeer } from '../peer.js';
-import { raceAbort } from '../../base/abort.js';
+import { withTimeout } from '../../base/promises.js';
 import { Lease } from './lease.js';
 
 const CONNECT_SECONDS = 10;
@@ -35,21 +35,15 @@ export class Pool {
     // The wait for a busy pool has no limit, but the wait for the server has.
     const mustDial = pool.idleCount <= pool.waitingCount && pool.totalCount < pool.options.max;
     const connecting = (async () => pool.connect())();
-    let timer: NodeJS.Timeout | undefined;
-    const tooLong = new Promise<never>((_, reject) => {
-      const giveUp = (): void => reject(new Error(`no answer in ${this.#connectSeconds} s`));
-      if (mustDial) timer = setTimeout(giveUp, this.#connectSeconds * 1000);
-    });
+    const timeoutMs = mustDial ? this.#connectSeconds * 1000 : Infinity;
     try {
-      const lease = new Lease(await raceAbort(Promise.race([connecting, tooLong]), signal), signal);
+      const lease = new Lease(await withTimeout(timeoutMs, connecting, signal), signal);
       this.#leases.add(lease.released);
       void lease.released.then(() => this.#leases.delete(lease.released));
       return lease;
     } catch (error) {
       connecting.then((client) => client.release()).catch(() => {});
       throw signal.aborted ? error : this.#cannotConnect(error as NodeJS.ErrnoException);
-    } finally {
-      clearTimeout(timer);
     }
   }
 

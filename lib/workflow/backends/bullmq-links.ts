@@ -3,7 +3,8 @@ import type * as Bull from 'bullmq';
 import type * as IoRedis from 'ioredis';
 import { requirePeer } from '../../sql/peer.js';
 import { PostgresPool } from './postgres-pool.js';
-import { CONNECT_MS, within } from './server.js';
+import { withTimeout } from '../../base/promises.js';
+import { CONNECT_MS } from './server.js';
 
 /** The connection that all of a workflow's BullMQ queues and workers share. */
 export interface Link {
@@ -47,14 +48,14 @@ export function redisLink(bull: typeof Bull, url: URL, onError: (error: unknown)
 
   return {
     options: { connection: client, prefix: 'ducted', skipVersionCheck: true },
-    connect: () => within(CONNECT_MS, connect()),
+    connect: () => withTimeout(CONNECT_MS, connect()),
     async send(work) {
       // Sent meanwhile, commands would pile up in memory for as long as Redis is away.
       if (client.status !== 'ready') {
         comeback ??= new Promise((resolve) => client.once('ready', resolve));
-        await within(COMEBACK_MS, comeback).catch((late) => Promise.reject(lastError ?? late));
+        await withTimeout(COMEBACK_MS, comeback).catch((late) => Promise.reject(lastError ?? late));
       }
-      return within(CONNECT_MS, work()).catch((error) => {
+      return withTimeout(CONNECT_MS, work()).catch((error) => {
         // The connection may be dead without its knowing, or lead to a primary that has become a replica.
         if (client.status === 'ready') client.disconnect(true);
         throw error;

@@ -5,7 +5,8 @@ import type { Job, OpenQueue, Queue, QueueSettings } from '../ports.js';
 import { postgresLink, redisLink, type Link } from './bullmq-links.js';
 import { startWorker, type LaneWorker } from './bullmq-worker.js';
 import { POSTGRES_SCHEMES } from './postgres-pool.js';
-import { GOODBYE_MS, Server, within } from './server.js';
+import { withTimeout } from '../../base/promises.js';
+import { GOODBYE_MS, Server } from './server.js';
 
 /** Brings work to workers through BullMQ, on a `redis://`, `rediss://` or `postgres://` URL. */
 export function bullmq(url: string): Queue {
@@ -69,7 +70,7 @@ class BullQueue implements OpenQueue {
   async close(): Promise<void> {
     const workers = [...this.#workers];
     // A job whose end does not reach the server in that time comes back as stalled, and is found stale.
-    await within(GOODBYE_MS, Promise.all(workers.map((worker) => worker.stop()))).catch(() => {});
+    await withTimeout(GOODBYE_MS, Promise.all(workers.map((worker) => worker.stop()))).catch(() => {});
     await Promise.all([
       ...workers.map((worker) => worker.abandon()),
       ...Array.from(this.#queues.values(), (queue) => queue.close()),

@@ -1,6 +1,7 @@
 import type Nano from 'nano';
 import { requirePeer } from '../../sql/peer.js';
-import { CONNECT_MS, Server, within } from './server.js';
+import { withTimeout } from '../../base/promises.js';
+import { CONNECT_MS, Server } from './server.js';
 
 export interface CouchDoc {
   _id: string;
@@ -84,7 +85,7 @@ export class CouchDatabase {
     const calledOff = new AbortController();
     const options = { ...request, db: this.#db, signal: calledOff.signal };
     try {
-      const answer: unknown = await within(timeoutMs, this.#nano.request(options));
+      const answer: unknown = await withTimeout(timeoutMs, this.#nano.request(options));
       if (answer && typeof answer === 'object') return answer;
       throw new Error('the answer is not JSON, so this may be some other server, or a redirection');
     } catch (error) {

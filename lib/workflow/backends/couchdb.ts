@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { assertArgument } from '../../base/checks.js';
+import { assertArgument, checkOptions } from '../../base/checks.js';
 import { DuctedError, describeValue } from '../../base/errors.js';
 import { fromJson, toJson, type Store } from '../ports.js';
 import { CouchDatabase } from './couchdb-database.js';
@@ -21,9 +21,7 @@ export function couchdb(options: { url: string; db: string }): CouchStore {
   if (typeof options === 'string')
     throw new DuctedError('BAD_ARGUMENT', 'couchdb() takes { url, db }, but it was given a string.');
   assertArgument(options && typeof options === 'object', 'couchdb(): options', '{ url, db }', options);
-  const { url, db, ...others } = options;
-  const [unknown] = Object.keys(others);
-  assertArgument(unknown === undefined, 'couchdb(): an option', 'url or db', unknown);
+  const { url, db } = checkOptions('couchdb()', options, ['url', 'db']);
   assertArgument(
     typeof db === 'string' && /^[a-z][a-z0-9_$()+/-]{0,237}$/.test(db),
     'couchdb(): db',

@@ -1,7 +1,8 @@
 import { Socket } from 'node:net';
 import type Pg from 'pg';
 import { requirePeer } from '../../sql/peer.js';
-import { CONNECT_MS, GOODBYE_MS, within } from './server.js';
+import { withTimeout } from '../../base/promises.js';
+import { CONNECT_MS, GOODBYE_MS } from './server.js';
 
 export const POSTGRES_SCHEMES = { postgres: 'PostgreSQL', postgresql: 'PostgreSQL' };
 
@@ -50,7 +51,7 @@ export class PostgresPool {
   }
 
   async close(): Promise<void> {
-    await within(GOODBYE_MS, this.driver.end()).catch(() => {});
+    await withTimeout(GOODBYE_MS, this.driver.end()).catch(() => {});
     for (const socket of this.#sockets) socket.destroy();
   }
 }

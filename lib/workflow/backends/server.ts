@@ -67,16 +67,6 @@ export class Server {
   }
 }
 
-/** Rejects if `work` has not settled in time. */
-export function within<Result>(ms: number, work: Promise<Result>): Promise<Result> {
-  let timer: NodeJS.Timeout;
-  const late = new Promise<never>((_, reject) => {
-    // An answer that came while the event loop was blocked is read before an immediate runs.
-    timer = setTimeout(() => setImmediate(() => reject(new Error(`no answer in ${ms / 1000} s`))), ms);
-  });
-  return Promise.race([work, late]).finally(() => clearTimeout(timer));
-}
-
 function parse(text: string): URL | undefined {
   try {
     // With a socket's folder in `?host=`, PostgreSQL's URLs may have a user and no host.

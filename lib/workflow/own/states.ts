@@ -1,4 +1,5 @@
 import { DuctedError, describeValue, toError } from '../../base/errors.js';
+import { KeyedMutex } from '../../base/mutex.js';
 import {
   FORMAT,
   newerFormat,
@@ -21,11 +22,12 @@ interface Kept extends Omit<StateRecord, 'id'> {
 }
 
 /** Writes under way, by store and id: `load` and `save` are a compare-and-set only if nothing comes between them. */
-const turns = new WeakMap<SimpleStore, Map<string, Promise<unknown>>>();
+const mutexes = new WeakMap<SimpleStore, KeyedMutex<string>>();
 
 /** A store that has only `load` and `save`, as a state store. With `property`, the state is kept inside the document. */
 export class OwnStates implements OpenStore {
   readonly #workflow: string;
+  readonly #mutex: KeyedMutex<string>;
   readonly #store: SimpleStore;
   readonly #property: string | undefined;
 
@@ -33,12 +35,13 @@ export class OwnStates implements OpenStore {
     this.#workflow = workflow;
     this.#store = store;
     this.#property = property;
-    if (!turns.has(store)) turns.set(store, new Map());
+    if (!mutexes.has(store)) mutexes.set(store, new KeyedMutex());
+    this.#mutex = mutexes.get(store)!;
   }
 
   /** Gives the id, which the store may choose if `mayChoose`, or `undefined` if it is taken. */
   create({ record, entry }: Write, id: Id | undefined, mayChoose: boolean): Promise<Id | undefined> {
-    return this.#inTurn(record.id, async () => {
+    return this.#mutex.run(record.id, async () => {
       const held = mayChoose ? undefined : await this.#fetch(record.id);
       const property = this.#property;
       if (held && (!property || isKept(held[property]))) return undefined;
@@ -91,7 +94,7 @@ export class OwnStates implements OpenStore {
   }
 
   write(writes: readonly Write[]): Promise<boolean[]> {
-    return Promise.all(writes.map((write) => this.#inTurn(write.record.id, () => this.#replace(write))));
+    return Promise.all(writes.map((write) => this.#mutex.run(write.record.id, () => this.#replace(write))));
   }
 
   async history(id: string): Promise<Entry[]> {
@@ -145,15 +148,6 @@ export class OwnStates implements OpenStore {
 
   #withoutState({ [this.#property!]: _state, ...doc }: Fields): Fields {
     return doc;
-  }
-
-  #inTurn<Result>(id: string, work: () => Promise<Result>): Promise<Result> {
-    const byId = turns.get(this.#store)!;
-    const result = byId.get(id)?.then(work) ?? work();
-    const forget = (): unknown => byId.get(id) === turn && byId.delete(id);
-    const turn: Promise<unknown> = result.then(forget, forget);
-    byId.set(id, turn);
-    return result;
   }
 }
 
