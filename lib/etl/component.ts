@@ -7,7 +7,10 @@ import type { Stage, Processor } from './engine/stage.js';
 export type Row = Record<string, unknown>;
 
 /** Marks a component that the library made, and holds the function that makes its processor. */
-export const PROCESSOR_FACTORY: unique symbol = Symbol.for('ducted.worker');
+export const PROCESSOR_FACTORY: unique symbol = Symbol.for('ducted.processor');
+
+/** @internal The mark of earlier releases, whose components work on a `Stage` with other members. */
+export const OLD_PROCESSOR_FACTORY = Symbol.for('ducted.worker');
 
 /** A component that the library made. An `Out` of `never` means that it passes on what it gets. */
 export interface BuiltIn<In = Row, Out = never> extends Flow<In, Out> {

@@ -24,6 +24,7 @@ import type { Summary } from './engine/session.js';
 import type { Stage, Processor } from './engine/stage.js';
 import { streamOf } from './engine/stream-of.js';
 import { checkComponent, defaultStageName } from './adapters/index.js';
+import { PREPEND_STAGE, SET_RUN_CONFIG } from './job-controls.js';
 
 /** Builds a job: stages that any number of records flow through. */
 export function etl<In = Row>(name?: string, config: Config = {}): Job<In> {
@@ -66,6 +67,7 @@ export class Job<In = Row, Out = In> extends Emitter<JobEvents> {
   readonly name: string;
   readonly #config: Config;
   #stages: readonly { name: string; component: unknown }[] = [];
+  #runConfig: Config | undefined;
   #onReject: unknown;
   #testEdits: ((job: never) => unknown)[] = [];
 
@@ -146,7 +148,8 @@ export class Job<In = Row, Out = In> extends Emitter<JobEvents> {
   /** Starts a run. Await it for the summary, which comes after the last write. */
   run(input?: Input<In>, options: JobOptions = {}): Run<Summary> {
     const { signal, config, test = false } = checkRunArguments('run()', input, options);
-    return runJob(this.#snapshot(test, config), { input, signal, test });
+    const overlay = this.#runConfig ? { ...this.#runConfig, ...config } : config;
+    return runJob(this.#snapshot(test, overlay), { input, signal, test });
   }
 
   /** Runs the job, and gives its output as an array. */
@@ -206,6 +209,16 @@ export class Job<In = Row, Out = In> extends Emitter<JobEvents> {
   /** @internal */
   get [DESCRIPTOR](): JobDescriptor {
     return { stages: this.#stages, onReject: this.#onReject };
+  }
+
+  /** @internal */
+  [PREPEND_STAGE](name: string, component: unknown): void {
+    this.#stages = [{ name, component }, ...this.#stages];
+  }
+
+  /** @internal */
+  [SET_RUN_CONFIG](config: Config): void {
+    this.#runConfig = config;
   }
 
   #find(method: string, name: string): number {

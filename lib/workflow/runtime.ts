@@ -8,10 +8,9 @@ import type { Reporter } from './reporter.js';
 import { Results } from './results.js';
 import type { Settings } from './settings.js';
 import { Storage } from './storage.js';
+import { areWorkersDisabled } from './worker-switch.js';
 import { Worker } from './worker.js';
 
-/** Set on `globalThis` by a command that loads a script only to ask about its documents. */
-const NO_WORK = Symbol.for('ducted.noWork');
 /** Waiting does not mend these. */
 const LASTING = ['BAD_ARGUMENT', 'MISSING_PEER', 'NEWER_FORMAT', 'BAD_STORE'];
 const REOPEN_MS = 1000;
@@ -44,7 +43,7 @@ export class Runtime {
 
   /** Starts the worker after this tick, or tells it of states that are new. */
   workSoon(delayMs = 0): void {
-    if (this.#closing || !this.settings.work || NO_WORK in globalThis) return;
+    if (this.#closing || !this.settings.work || areWorkersDisabled()) return;
     this.#starting ??= setTimeout(() => void this.#work(), delayMs);
   }
 

@@ -6,6 +6,7 @@ import { isPipe } from '../../core/step.js';
 import type { Config, Job } from '../../etl/index.js';
 import { DESCRIPTOR } from '../../base/descriptor.js';
 import type { Workflow } from '../../workflow/index.js';
+import { disableWorkers } from '../../workflow/worker-switch.js';
 import { usageError } from '../args/command.js';
 import { importFile } from './import-file.js';
 import { unlessStalled } from '../terminal/stopping.js';
@@ -25,7 +26,7 @@ export type Script = Target & { name: string; path: string; triggers: unknown };
 /** Loads a script by its path, or by its name in `scripts/`. Its workflows run no handlers, unless `work` is set. */
 export async function loadScript(wanted: string, config: Config, { work = false } = {}): Promise<Script> {
   const path = findScript(wanted);
-  if (!work) Reflect.set(globalThis, Symbol.for('ducted.noWork'), true);
+  if (!work) disableWorkers();
   const { default: exported, triggers } = await importFile(path);
   const isFactory = typeof exported === 'function' && !isPipe(exported);
   const creating = Promise.resolve(isFactory ? (exported as (config: Config) => unknown)(config) : exported);

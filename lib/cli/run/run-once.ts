@@ -1,7 +1,9 @@
 import type { Run } from '../../core/run.js';
 import { etl, type Component, type Config, type Job, type Summary } from '../../etl/index.js';
+import { PREPEND_STAGE } from '../../etl/job-controls.js';
 import { showProgress } from '../../observe/index.js';
 import { DESCRIPTOR } from '../../base/descriptor.js';
+import { usageError } from '../args/command.js';
 import { shouldLog } from '../args/options.js';
 import { printResult, printStderr, printJson } from '../terminal/output.js';
 import type { Script } from '../load/script.js';
@@ -24,6 +26,7 @@ interface RunRequest {
 export async function runOnce(script: Runnable, request: RunRequest): Promise<void> {
   const { reader, json, signal } = request;
   if (script.kind === 'job') {
+    if (reader) checkSameVersion(script);
     // In test mode, set the source after the script's own edits, which usually replace it.
     if (reader && request.test) script.target.whenTest((job) => useAsSource(job, reader));
     else if (reader) useAsSource(script.target, reader);
@@ -41,6 +44,14 @@ export async function runOnce(script: Runnable, request: RunRequest): Promise<vo
     const { target } = script;
     await printResult(json, await runWithProgress(target, request.config, () => target.run({}, { signal })));
   }
+}
+
+/** Throws for a job of an earlier release, which lacks the internal methods that `--input` and triggers need. */
+export function checkSameVersion({ target, path }: Runnable): void {
+  if (PREPEND_STAGE in target) return;
+  throw usageError(
+    `${path} uses an earlier version of ducted than this command. Run its own: npx ducted run ${path}`,
+  );
 }
 
 /** Shows as much of the target's runs as the log level asks for, until the returned function is called. */
@@ -85,6 +96,5 @@ function useAsSource(job: Job<unknown>, reader: Component<unknown>): void {
     printStderr(
       `warning: the stage ${first} runs once for each record of the input. To replace it, name it source.`,
     );
-  // No method adds in front, and stages that share a name cannot be removed. This is the list that a run reads.
-  (stages as unknown[]).unshift({ name: 'input', component: reader });
+  job[PREPEND_STAGE]('input', reader);
 }

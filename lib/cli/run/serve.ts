@@ -1,9 +1,10 @@
 import { describeValue } from '../../base/errors.js';
 import type { Config } from '../../etl/index.js';
+import { SET_RUN_CONFIG } from '../../etl/job-controls.js';
 import { usageError } from '../args/command.js';
 import { shouldLog } from '../args/options.js';
 import { printStderr } from '../terminal/output.js';
-import { display, type Runnable } from './run-once.js';
+import { checkSameVersion, display, type Runnable } from './run-once.js';
 import { untilStopped } from '../terminal/stopping.js';
 
 interface Handle {
@@ -16,6 +17,7 @@ export async function serve(scripts: Runnable[], config: Config, signal: AbortSi
   const handles: Handle[] = [];
   const stopDisplays = scripts.map(({ target }) => display(target, config));
   try {
+    scripts.filter(({ kind }) => kind === 'job').forEach(checkSameVersion);
     for (const script of scripts) await start(script, config, handles);
     if (shouldLog(config, 'info')) printStderr('Waiting for triggers. Press Ctrl-C to stop.');
     await untilStopped(signal, 'No trigger is left that could start a run.');
@@ -33,11 +35,8 @@ async function start(
 ): Promise<void> {
   const expected = `The export triggers of ${path} must be a function that returns what it starts, as in (job) => every(1000, job)`;
   if (typeof triggers !== 'function') throw usageError(`${expected}, but it is ${describeValue(triggers)}.`);
-  if (kind === 'job') {
-    // A trigger knows nothing of the config, so the job itself brings it to each run.
-    const run = target.run.bind(target);
-    target.run = (input, options) => run(input, { ...options, config: { ...config, ...options?.config } });
-  }
+  // A trigger knows nothing of the config, so the job itself brings it to each run.
+  if (kind === 'job') target[SET_RUN_CONFIG](config);
   const started: unknown = await triggers(target, config);
   const errors: unknown[] = [];
   for (const outcome of await Promise.allSettled([started].flat())) {

@@ -1,7 +1,13 @@
 import { assertArgument } from '../../base/checks.js';
+import { DuctedError } from '../../base/errors.js';
 import { isPipe } from '../../core/step.js';
 import { DESCRIPTOR } from '../../base/descriptor.js';
-import { PROCESSOR_FACTORY, type Lifecycle, type RecordFunction } from '../component.js';
+import {
+  OLD_PROCESSOR_FACTORY,
+  PROCESSOR_FACTORY,
+  type Lifecycle,
+  type RecordFunction,
+} from '../component.js';
 import type { Stage, Processor } from '../engine/stage.js';
 import { functionProcessor } from './function.js';
 import { lifecycleProcessor } from './lifecycle.js';
@@ -31,6 +37,13 @@ export function isLifecycle(component: unknown): component is Lifecycle<unknown>
 }
 
 export function checkComponent(what: string, component: unknown): void {
+  if (OLD_PROCESSOR_FACTORY in Object(component)) {
+    const fix = 'Install one version for both: npm ls ducted lists them.';
+    throw new DuctedError(
+      'BAD_ARGUMENT',
+      `${what} was made by an earlier version of ducted than the job. ${fix}`,
+    );
+  }
   const fits =
     typeof component === 'function' ||
     PROCESSOR_FACTORY in Object(component) ||
