@@ -20,8 +20,8 @@ export interface BuiltIn<In = Row, Out = never> extends Flow<In, Out> {
 }
 
 /**
- * Duality's callback: `(out, true)` emits with more to come, `(out)` emits the last, `(null)` ends, `(anError)` fails.
- * It gives a promise when the stages after it are busy: await that to keep memory bounded.
+ * The third parameter of a function component: `(out, true)` emits with more to come, `(out)` emits the last, `(null)`
+ * ends, and `(anError)` fails. It gives a promise when later stages are busy: await that to keep memory bounded.
  */
 export type RecordCallback = (out?: unknown, more?: boolean) => Promise<void> | undefined;
 
@@ -32,14 +32,23 @@ export type RecordFunction<In = Row, Result = unknown> = (
   callback: RecordCallback,
 ) => Result;
 
-/** A component that has something to set up, to hold back or to release. */
+/**
+ * A component as an object, for one that has something to set up, to hold back or to release. Each method is optional
+ * and may be async. All runs share the object, so keep a run's state on the context.
+ *
+ * @example
+ * job.use({ open: () => cache.connect(), process: (key) => cache.get(key), close: () => cache.close() });
+ */
 export interface Lifecycle<In = Row, Result = unknown, Flushed = unknown> {
+  /** The name of its stage, unless `use` gives another. */
   readonly name?: string;
+  /** Called before any record flows, in the order of the stages. */
   open?(context: JobContext): unknown;
+  /** Called with each record. `undefined` passes it on, `null` drops it, and any other result is emitted. */
   process?(record: In, context: JobContext, callback: RecordCallback): Result;
-  /** After the last record. What it gives is emitted. */
+  /** Called after the last record, unless the run has failed. Its result is emitted. */
   flush?(context: JobContext): Flushed;
-  /** Runs however the job ends, unless it ended before `open` could be called. */
+  /** Called however the run ends, last stage first, unless the run ended before this `open` was called. */
   close?(context: JobContext): unknown;
   /** Exists in types only, so that a pipe or a job that does not fit cannot pass for one of these. */
   readonly '~flow'?: undefined;
@@ -49,7 +58,10 @@ export interface Lifecycle<In = Row, Result = unknown, Flushed = unknown> {
 export type Sink =
   NodeJS.WritableStream | WritableStream | { readable: ReadableStream; writable: WritableStream };
 
-/** Anything that turns one record into any number of records. */
+/**
+ * What a stage of a job can be: anything that turns one record into any number of records. That is a function, a pipe,
+ * a job, a built-in such as `filter()`, `{ open, process, flush, close }`, an iterable, or a Node or web stream.
+ */
 export type Component<In = Row> =
   | Flow<In, unknown>
   | RecordFunction<In>

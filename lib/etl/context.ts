@@ -4,7 +4,7 @@ import { escapeControls } from '../text/controls.js';
 
 export const LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const;
 
-/** A job's settings. Any key will do; these two have a meaning to the job itself. */
+/** A job's settings, which components read as `context.config`. The job itself reads `logLevel` and `logger`. */
 export interface Config {
   /** The least level that `context.log` writes. Default: `'info'`. */
   logLevel?: (typeof LEVELS)[number];
@@ -16,14 +16,15 @@ export interface Config {
 /** Each function takes what `console.log` takes. */
 export type Log = Record<'debug' | 'info' | 'warn' | 'error', (...parts: unknown[]) => void>;
 
-/** What the components of one run share. */
+/** What all components of one run of a job share. Each gets it as its `context` argument. */
 export interface JobContext {
   /** The job's config, overlaid with that of the run. */
   readonly config: Config;
   /** Fires when the run fails or is aborted. */
   readonly signal: AbortSignal;
+  /** Writes to `config.logger`, or else to standard error, from `config.logLevel` up. */
   readonly log: Log;
-  /** Emits `ducted:warn`, and goes on. */
+  /** Emits `ducted:warn`, and goes on. A warning that no listener hears is logged. */
   readonly warn: (message: string) => void;
   /** Whatever components put on it. */
   [key: string]: unknown;

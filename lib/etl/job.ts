@@ -26,31 +26,46 @@ import { streamOf } from './engine/stream-of.js';
 import { checkComponent, defaultStageName } from './adapters/index.js';
 import { PREPEND_STAGE, SET_RUN_CONFIG } from './job-controls.js';
 
-/** Builds a job: stages that any number of records flow through. */
+/**
+ * Builds a job: a row of stages that any number of records flow through, no faster than the slowest stage takes them.
+ * Add stages with `use`, and start it with `run`, `collect` or `stream`.
+ *
+ * @param name Names the job in errors, logs and traces.
+ * @param config What components read as `context.config`. Default: `{}`.
+ * @throws `BAD_ARGUMENT` if the name is not a string, or the config not an object.
+ * @example
+ * const adults = etl<{ age: number }>('adults').use(filter((person) => person.age >= 18));
+ * await adults.collect([{ age: 36 }, { age: 9 }]); // [{ age: 36 }]
+ */
 export function etl<In = Row>(name?: string, config: Config = {}): Job<In> {
   assertArgument(name === undefined || typeof name === 'string', 'etl(): the name', 'a string', name);
   assertArgument(config && typeof config === 'object', 'etl(): config', 'an object', config);
   return new Job(name, config);
 }
 
+/** The options of a job's `run`, `collect` and `stream`. */
 export interface JobOptions {
   /** Aborts the run when it fires. */
   signal?: AbortSignal;
   /** Overlays the job's config, for this run. */
   config?: Config;
-  /** Runs the job as `whenTest` edits it. */
+  /** Runs a copy of the job, as the functions given to `whenTest` edit it. Default: false. */
   test?: boolean;
 }
 
-/** One record, or any number of them. */
+/** The input of a job's run: one record, or an iterable or a stream of them. A string or a buffer is one record. */
 export type Input<In> = In | Iterable<In> | AsyncIterable<In> | ReadableStream<In>;
 
-/** What `onReject` gets. For a row that could not be parsed, `record` is its raw text. */
+/** What a job's `onReject` component gets for each record that failed. */
 export interface Rejection {
+  /** The record, or the raw text of a row that could not be parsed. */
   readonly record: unknown;
   readonly error: Error;
+  /** The name of the stage that failed on the record. */
   readonly stage: string;
+  /** The file of a row that could not be parsed. */
   readonly file: string | undefined;
+  /** The line of a row that could not be parsed, counted from 1. */
   readonly line: number | undefined;
 }
 
@@ -61,7 +76,10 @@ export interface JobEvents extends BubblingEvents {
   'ducted:end': (summary: Summary, origin: Origin) => void;
 }
 
-/** A list of components, and the emitter of their events. It holds no state of any run. */
+/**
+ * A row of stages that records flow through, and the emitter of their events. `etl()` makes one. It holds no state of
+ * any run, so it can run many times at once, and an edit applies only to later runs.
+ */
 export class Job<In = Row, Out = In> extends Emitter<JobEvents> {
   declare readonly '~flow'?: (record: In) => [In, Out] extends [Out, In] ? never : Out;
   readonly name: string;
@@ -78,13 +96,47 @@ export class Job<In = Row, Out = In> extends Emitter<JobEvents> {
     this.#config = config;
   }
 
-  /** Appends a component. The type of the records follows it. */
+  /**
+   * Appends a built-in component, such as `filter()` or `readCsv()`, as a stage.
+   *
+   * @param name Names the stage. Default: the component's own name, or else its position, such as `#2`.
+   * @throws `BAD_ARGUMENT` if `component` is not a component, or the name is empty.
+   * @example
+   * etl().use(readCsv('orders.csv'), 'source').use(take(10));
+   */
   use<Next = never>(component: BuiltIn<Out, Next>, name?: string): Job<In, After<Out, Next>>;
+  /**
+   * Appends a function as a stage. It gets each record, and its result, awaited, is emitted: `undefined` passes the
+   * record on, `null` drops it, and an array, a generator or a stream emits each item.
+   *
+   * @param name Names the stage. Default: the component's own name, or else its position, such as `#2`.
+   * @throws `BAD_ARGUMENT` if `component` is not a component, or the name is empty.
+   * @example
+   * etl<string>().use((line) => line.split(' '), 'words');
+   */
   use<Fn extends RecordFunction<Out>>(
     component: Fn,
     name?: string,
   ): Job<In, EmittedBy<Fn, ReturnType<Fn>, Out>>;
+  /**
+   * Appends a pipe, a helper's step or a job as a stage. A pipe runs with each record as its data, and its final data
+   * is emitted, unless that is `null`.
+   *
+   * @param name Names the stage. Default: the component's own name, or else its position, such as `#2`.
+   * @throws `BAD_ARGUMENT` if `component` is not a component, or the name is empty.
+   * @example
+   * etl<string>().use(retry(map((url: string) => fetch(url))), 'download');
+   */
   use<Next = never>(component: Flow<Out, Next>, name?: string): Job<In, Exclude<After<Out, Next>, null>>;
+  /**
+   * Appends a source or a transform stream as a stage. An iterable emits all its items for each record that comes in.
+   * A stream or a generator serves one run: a second fails with `STREAM_USED`.
+   *
+   * @param name Names the stage. Default: the component's own name, or else its position, such as `#2`.
+   * @throws `BAD_ARGUMENT` if `component` is not a component, or the name is empty.
+   * @example
+   * etl().use([1, 2, 3], 'source');
+   */
   use<Next>(
     component:
       | (Iterable<Next> & object)
@@ -93,11 +145,36 @@ export class Job<In = Row, Out = In> extends Emitter<JobEvents> {
       | { readable: ReadableStream<Next>; writable: WritableStream<Out> },
     name?: string,
   ): Job<In, AnyToRow<Next>>;
+  /**
+   * Appends a writable stream as a stage. It gets each record, which is also passed on, and is ended after the last.
+   * It serves one run: a second fails with `STREAM_USED`.
+   *
+   * @param name Names the stage. Default: the component's own name, or else its position, such as `#2`.
+   * @throws `BAD_ARGUMENT` if `component` is not a component, or the name is empty.
+   * @example
+   * etl<string>().use(createWriteStream('out.txt'));
+   */
   use(component: NodeJS.WritableStream | WritableStream<Out>, name?: string): Job<In, Out>;
+  /**
+   * Appends `{ open, process, flush, close }` as a stage. The results of `process` and `flush` are emitted.
+   *
+   * @param name Names the stage. Default: the component's own name, or else its position, such as `#2`.
+   * @throws `BAD_ARGUMENT` if `component` is not a component, or the name is empty.
+   * @example
+   * etl<string>().use({ process: (key) => cache.get(key), close: () => cache.close() });
+   */
   use<Fn extends RecordFunction<Out>, Flushed = null>(
     component: Omit<Lifecycle<Out, unknown, Flushed>, 'process'> & { process: Fn },
     name?: string,
   ): Job<In, EmittedBy<Fn, ReturnType<Fn>, Out> | Emitted<Flushed, never>>;
+  /**
+   * Appends `{ open, flush, close }` as a stage. Without `process`, records pass on. The result of `flush` is emitted.
+   *
+   * @param name Names the stage. Default: the component's own name, or else its position, such as `#2`.
+   * @throws `BAD_ARGUMENT` if `component` is not a component, or the name is empty.
+   * @example
+   * etl().use({ open: () => lock.acquire(), close: () => lock.release() });
+   */
   use<Result = void, Flushed = null>(
     // A web stream that does not fit has a `close` too.
     component: Lifecycle<Out, Result, Flushed> & { getWriter?: undefined },
@@ -118,41 +195,78 @@ export class Job<In = Row, Out = In> extends Emitter<JobEvents> {
     return this;
   }
 
-  /** Puts another component in the named stage, for later runs. */
+  /**
+   * Puts another component in the named stage, for later runs.
+   *
+   * @throws `UNKNOWN_STEP` if no stage has the name, and `AMBIGUOUS_STEP` if several have it.
+   * @example
+   * job.replace('source', readCsv('march.csv'));
+   */
   replace<Record = Row>(name: string, component: Component<Record>): this {
     checkComponent('replace(): the component', component);
     this.#stages = this.#stages.with(this.#find('replace', name), { name, component });
     return this;
   }
 
-  /** Removes the named stage, for later runs. */
+  /**
+   * Removes the named stage, for later runs.
+   *
+   * @throws `UNKNOWN_STEP` if no stage has the name, and `AMBIGUOUS_STEP` if several have it.
+   * @example
+   * job.remove('sink');
+   */
   remove(name: string): this {
     this.#stages = this.#stages.toSpliced(this.#find('remove', name), 1);
     return this;
   }
 
-  /** Records that a component fails on, and rows that cannot be parsed, go to `component`, and the job goes on. */
+  /**
+   * Sends each record that a stage fails on, and each row that cannot be parsed, to `component` as a `Rejection`, and
+   * lets the job go on. Without it, the first such record fails the run. A later call replaces the component.
+   *
+   * @example
+   * job.onReject(({ stage, error }) => console.error(stage, error.message));
+   */
   onReject(component: Component<Rejection>): this {
     checkComponent('onReject(): the component', component);
     this.#onReject = component;
     return this;
   }
 
-  /** For a run with `{ test: true }`, `edit` is given a copy of the job to change. */
+  /**
+   * Registers an edit for runs with `{ test: true }`. Each such run calls `edit` with a copy of the job.
+   *
+   * @example
+   * job.whenTest((copy) => copy.replace('source', [{ id: 1 }]).remove('sink'));
+   */
   whenTest(edit: (job: Job<In, Out>) => unknown): this {
     checkFunction('whenTest(): the argument', edit);
     this.#testEdits.push(edit);
     return this;
   }
 
-  /** Starts a run. Await it for the summary, which comes after the last write. */
+  /**
+   * Starts a run. Await it for the `Summary`, which comes after the last write. With no input, the job starts from one
+   * empty record, which sets off its source. The first failure rejects the run with that error, which gains `stage`
+   * and `position`.
+   *
+   * @throws `BAD_ARGUMENT` for an unknown option, or for a component as the input.
+   * @example
+   * const { rejected, stages } = await job.run(orders, { signal });
+   */
   run(input?: Input<In>, options: JobOptions = {}): Run<Summary> {
     const { signal, config, test = false } = checkRunArguments('run()', input, options);
     const overlay = this.#runConfig ? { ...this.#runConfig, ...config } : config;
     return runJob(this.#snapshot(test, overlay), { input, signal, test });
   }
 
-  /** Runs the job, and gives its output as an array. */
+  /**
+   * Runs the job, and resolves to its whole output as an array. With no input, the job starts from its source.
+   * Rejects with the run's first failure, or with `BAD_ARGUMENT` for an unknown option.
+   *
+   * @example
+   * await etl<number>().use((n) => n * 2).collect([1, 2]); // [2, 4]
+   */
   async collect(input?: Input<In>, options: JobOptions = {}): Promise<Out[]> {
     const { signal, config, test = false } = checkRunArguments('collect()', input, options);
     const all: unknown[] = [];
@@ -161,7 +275,14 @@ export class Job<In = Row, Out = In> extends Emitter<JobEvents> {
     return all as Out[];
   }
 
-  /** Runs the job as fast as its output is read. Leaving early aborts it. */
+  /**
+   * Gives the job's output as an async iterable. The run starts at the first read, and goes only as fast as it is read.
+   * Leaving the loop early aborts the run. The loop throws the run's first failure.
+   *
+   * @throws `BAD_ARGUMENT` for an unknown option, or for a component as the input.
+   * @example
+   * for await (const order of job.stream()) console.log(order);
+   */
   stream(input?: Input<In>, options: JobOptions = {}): AsyncGenerator<Out, void> {
     const { signal, config, test = false } = checkRunArguments('stream()', input, options);
     const job = this.#snapshot(test, config);
@@ -171,7 +292,13 @@ export class Job<In = Row, Out = In> extends Emitter<JobEvents> {
     >;
   }
 
-  /** The job as a step of a pipe. Its input is what `select` gives, or else the data, which it leaves as it is. */
+  /**
+   * Makes a step that runs the job to its end. The step leaves the pipe's data as it is, and fails if the job does.
+   *
+   * @param select Picks the job's input. Default: the pipe's data.
+   * @example
+   * pipe(ship.asStep((order: Order) => order.items));
+   */
   asStep<Data = In>(select?: DataFunction<Data, Input<In> | undefined>): StepFunction<Data> {
     if (select !== undefined) checkFunction('asStep(): select', select);
     const step = helper(

@@ -14,12 +14,21 @@ import { watch, type Observer, type Start } from './watch/watch.js';
 
 export type { Observer } from './watch/watch.js';
 
+/** The options of `instrument`. */
 export interface InstrumentOptions {
-  /** Default: the tracer `ducted` of the global provider. */
+  /** Makes the spans. Default: the tracer `ducted` of the global provider. */
   tracer?: Tracer;
 }
 
-/** Makes an OpenTelemetry span for each run and each step of a pipe, a job or a workflow. A step runs with its span active. */
+/**
+ * Makes an OpenTelemetry span for each run and each step of a pipe, a job or a workflow, until `stop()`. A step runs with
+ * its span active. The default `tracer` is the global provider's, named `ducted`. Instrument only the outermost target,
+ * since its spans cover all that runs inside it.
+ *
+ * @throws `BAD_ARGUMENT` if `target` is not a pipe, a job or a workflow, or for a bad option.
+ * @example
+ * instrument(checkout, { tracer: provider.getTracer('shop') });
+ */
 export function instrument(target: object, options: InstrumentOptions = {}): Observer {
   const { tracer = trace.getTracer('ducted') } = checkOptions('instrument()', options, ['tracer']);
   assertArgument(

@@ -5,6 +5,7 @@ import { NO_RECORD, emitAll, emitResult } from '../engine/emit.js';
 import type { Stage, Processor } from '../engine/stage.js';
 import { untilCalledBack } from '../adapters/until-called-back.js';
 
+/** The options of `batch`. */
 export interface BatchOptions {
   /** The most records in a batch. Default: 100. */
   size?: number;
@@ -18,7 +19,17 @@ type BatchFunction<In, Result> = (
   callback: (error?: unknown, records?: unknown) => void,
 ) => Result;
 
-/** Calls `fn` with arrays of records. It gives records as any component does, or calls `callback(error, records)`. */
+/**
+ * A component that calls `fn` with arrays of records. A batch goes when it has `size` records (default 100), when its
+ * first record has waited `waitMs` (default 100), or at the end of the input.
+ *
+ * The result of `fn` is emitted: an array item by item, `null` as nothing, and `undefined` as the batch itself. With a
+ * third parameter, `fn` must call `callback(error, records)` instead. If it fails, every record of the batch has failed.
+ *
+ * @throws `BAD_ARGUMENT` if `fn` is not a function, or an option is unknown or out of range.
+ * @example
+ * etl<number>().use(batch((ids) => fetchUsers(ids), { size: 50 }));
+ */
 export function batch<In = Row, Result = unknown, Fn = unknown>(
   fn: Fn & BatchFunction<In, Result>,
   options: BatchOptions = {},

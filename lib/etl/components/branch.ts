@@ -3,12 +3,26 @@ import { builtIn, type BuiltIn, type Component, type Row } from '../component.js
 import { Chain, outletOf, stopWith } from '../engine/chain.js';
 import { checkComponent, defaultStageName } from '../adapters/index.js';
 
-/** Gives each component, or job, a copy of every record, and emits what they emit. One that ends early stalls no other. */
+/**
+ * A component that gives every record to each of `components`, and emits what they emit, in no fixed order between them.
+ * Each gets its own deep copy of arrays, plain objects and dates. The slowest sets the pace, and one that ends early
+ * stalls no other.
+ *
+ * @throws `BAD_ARGUMENT` if there is no component, or an argument is not one.
+ * @example
+ * job.use(branch(writeCsv('orders.csv'), writeJsonl('orders.jsonl')));
+ */
 export function branch<In = Row, Out = In>(...components: Component<In>[]): BuiltIn<In, NoInfer<Out>> {
   return fanOut('branch', components);
 }
 
-/** Sets off all these sources at once, and emits their records as they come. */
+/**
+ * A component that starts several sources at once, and emits their records as they come. Each source keeps its order.
+ *
+ * @throws `BAD_ARGUMENT` if there is no component, or an argument is not one.
+ * @example
+ * etl().use(merge(readCsv('north.csv'), readCsv('south.csv')));
+ */
 export function merge<Out = Row>(...components: Component[]): BuiltIn<unknown, NoInfer<Out>> {
   return fanOut('merge', components);
 }

@@ -21,22 +21,55 @@ interface ConcurrentOptions {
   ordered?: boolean;
 }
 
-/** Lets `component` work on up to `n` records at once; or, if it is a `batch`, on up to `n` batches. */
+/**
+ * Lets a pipe or a built-in component work on up to `n` records at once, or a `batch` on up to `n` batches. Any other
+ * built-in is set up as many as `n` times, so keep `take`, `aggregate` and file writers outside.
+ * The output keeps the order of the input, unless `ordered` is false.
+ *
+ * @throws `BAD_ARGUMENT` for a stream or an iterable, or if `n` is not a whole number from 1 up.
+ * @example
+ * etl<number>().use(concurrent(batch((ids) => fetchUsers(ids)), 4));
+ */
 export function concurrent<In = Row, Out = never>(
   component: BuiltIn<In, Out> | StepPipe<In, Out>,
   n: number,
   options?: ConcurrentOptions,
 ): BuiltIn<In, NoInfer<After<In, Out>>>;
+/**
+ * Lets a function work on up to `n` records at once.
+ * The output keeps the order of the input, unless `ordered` is false.
+ *
+ * @throws `BAD_ARGUMENT` for a stream or an iterable, or if `n` is not a whole number from 1 up.
+ * @example
+ * etl<string>().use(concurrent((url) => fetch(url), 8));
+ */
 export function concurrent<In = Row, Result = unknown, Fn = unknown>(
   component: Fn & RecordFunction<In, Result> & ('~flow' extends keyof Fn ? never : unknown),
   n: number,
   options?: ConcurrentOptions,
 ): BuiltIn<In, NoInfer<EmittedBy<Fn, Result, In>>>;
+/**
+ * Lets a helper's step work on up to `n` records at once.
+ * The output keeps the order of the input, unless `ordered` is false.
+ *
+ * @throws `BAD_ARGUMENT` for a stream or an iterable, or if `n` is not a whole number from 1 up.
+ * @example
+ * etl<string>().use(concurrent(retry(map((url: string) => fetch(url))), 8));
+ */
 export function concurrent<In = Row, Out = never>(
   step: StepFunction<In, Out>,
   n: number,
   options?: ConcurrentOptions,
 ): BuiltIn<In, NoInfer<After<In, Out>>>;
+/**
+ * Lets a component work on up to `n` records at once. An object's `open`, `flush` and `close` are called once. A job is
+ * set up as many as `n` times, and each sees only some of the records.
+ * The output keeps the order of the input, unless `ordered` is false.
+ *
+ * @throws `BAD_ARGUMENT` for a stream or an iterable, or if `n` is not a whole number from 1 up.
+ * @example
+ * job.use(concurrent(enrichJob, 4, { ordered: false }));
+ */
 export function concurrent<In = Row>(
   component: Component<In>,
   n: number,

@@ -1,7 +1,14 @@
 import { assertArgument } from '../../base/checks.js';
 import { builtIn, type BuiltIn } from '../component.js';
 
-/** Passes on the first `n` records, and then stops the stages before it. */
+/**
+ * A component that passes on the first `n` records, and then stops the stages before it. The run succeeds. Those stages
+ * may have read ahead of the last record taken.
+ *
+ * @throws `BAD_ARGUMENT` unless `n` is a whole number from 0 up, or `Infinity`.
+ * @example
+ * await etl().use(readCsv('huge.csv')).use(take(10)).collect();
+ */
 export function take(n: number): BuiltIn<unknown> {
   assertArgument(
     n === Infinity || (Number.isInteger(n) && n >= 0),

@@ -8,6 +8,7 @@ import type { Backpressure } from './backpressure.js';
 export interface Summary {
   /** How many records went to `onReject`. */
   rejected: number;
+  /** How long the run took, the closing of its stages included. */
   durationMs: number;
   /** How many records each stage took in and gave out. */
   stages: { name: string; in: number; out: number }[];

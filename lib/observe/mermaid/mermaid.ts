@@ -8,7 +8,14 @@ import type {
 import { Flowchart, type NodeShape } from './flowchart.js';
 import { checkObservable, kindOf, ownName, descriptorOf } from '../watch/target.js';
 
-/** A Mermaid flowchart of a pipe, a job or a workflow, as it is defined. */
+/**
+ * Returns the text of a Mermaid flowchart of a pipe, a job or a workflow, without running it. Steps that are inserted
+ * at run time are not drawn: `trace` shows those.
+ *
+ * @throws `BAD_ARGUMENT` if `target` is not a pipe, a job or a workflow.
+ * @example
+ * writeFileSync('checkout.mmd', mermaid(checkout));
+ */
 export function mermaid(target: object): string {
   checkObservable('mermaid', target);
   return new Drawing().of(target);

@@ -7,12 +7,21 @@ import { printable } from '../../text/controls.js';
 import { formatDuration } from '../../text/text.js';
 import { watch, type Observer } from '../watch/watch.js';
 
+/** The options of `showProgress`. */
 export interface ProgressOptions {
   /** Where to write. Default: standard error, or the console where there is none. */
   stream?: ProgressStream;
 }
 
-/** Shows the runs of a pipe, a job or a workflow: as a live tree on a terminal, and as plain lines elsewhere. */
+/**
+ * Shows the runs of a pipe, a job or a workflow until `stop()`: as a live tree on a terminal, and as plain lines
+ * elsewhere. It writes to `stream`: by default standard error, or the console in a browser.
+ *
+ * @throws `BAD_ARGUMENT` if `target` is not a pipe, a job or a workflow, or for a bad option.
+ * @example
+ * const display = showProgress(album);
+ * await album.run().finally(display.stop);
+ */
 export function showProgress(target: object, options: ProgressOptions = {}): Observer {
   const { stream = hostProcess?.stderr ?? toConsole } = checkOptions('showProgress()', options, ['stream']);
   assertArgument(typeof stream?.write === 'function', 'showProgress(): stream', 'a writable stream', stream);

@@ -1,8 +1,11 @@
 /** What `showProgress` needs of a stream. Node's writable streams have it. */
 export interface ProgressStream {
   write(text: string): unknown;
+  /** Whether the stream is a terminal, which gets a live tree in place of plain lines. */
   readonly isTTY?: boolean;
+  /** The terminal's width. Default: 80. */
   readonly columns?: number;
+  /** The terminal's height. Default: 24. */
   readonly rows?: number;
 }
 

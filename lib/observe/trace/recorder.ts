@@ -1,17 +1,18 @@
 import type { Start, Watcher } from '../watch/watch.js';
 
-/** One call of a step. */
+/** One call of a step, as `trace` records it. */
 export interface TracedStep {
   name: string;
   status: 'running' | 'done' | 'failed';
-  /** On the clock of `performance.now()`. */
+  /** When the step started, on the clock of `performance.now()`. */
   startMs: number;
-  /** Missing until it has ended. */
+  /** How long the step took. Missing until it has ended. */
   durationMs?: number;
   /** Whether `ctx.insert()` or `ctx.append()` added it. */
   inserted: boolean;
-  /** Missing in a failed step if a failure elsewhere cut it short. */
+  /** Why the step failed. Missing if a failure elsewhere cut it short. */
   error?: Error;
+  /** The messages of the step's warnings. */
   warnings: string[];
   /** The error of each attempt that was followed by another. */
   retries: Error[];
@@ -23,7 +24,7 @@ export interface TracedStep {
   omitted: { children: number; warnings: number; retries: number };
 }
 
-/** One run. `id` is that of its `Run`: for a sub-pipe, the run that it is a part of. */
+/** One run, as `trace` records it. `id` is that of its `Run`: for a sub-pipe, the run that it is a part of. */
 export interface TracedRun extends TracedStep {
   id: number;
 }

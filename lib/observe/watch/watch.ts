@@ -9,9 +9,9 @@ import { RUN_EMITTER } from '../../base/descriptor.js';
 import { checkObservable, kindOf, ownName } from './target.js';
 import { safeString } from '../../text/text.js';
 
-/** Something attached to a pipe, a job or a workflow. */
+/** What `trace`, `showProgress` and `instrument` return: an observer of a pipe, a job or a workflow. */
 export interface Observer {
-  /** Detaches it. Runs under way go on. */
+  /** Detaches the observer. Runs under way go on. */
   stop(this: void): void;
 }
 
