@@ -1,6 +1,6 @@
-import { randomUUID } from 'node:crypto';
-import { isDate, isMap, isSet } from 'node:util/types';
+import { isDate } from 'node:util/types';
 import { isError, isThenable, describeValue, toError } from '../base/errors.js';
+import { stringifyJson } from '../base/json.js';
 import { badRecord, type ResultRow } from './database.js';
 
 /** What both databases make of a value that is no string, number or boolean. `place` names it in an error. */
@@ -15,7 +15,8 @@ export function encode(value: unknown, place: string): string | Uint8Array | nul
   }
   if (isError(value)) return value.message;
   try {
-    const json = toJson(value);
+    const json = stringifyJson(value);
+    if (json === undefined) throw new Error('its toJSON() gives nothing');
     // A URL or a decimal, whose toJSON gives a string, is meant as that string.
     return json.startsWith('"') ? (JSON.parse(json) as string) : json;
   } catch (error) {
@@ -46,29 +47,4 @@ export function toRows<Cell>(
     for (let place = 0; place < names.length; place++) row[names[place]!] = decode(cells[place]!, place);
     return row;
   });
-}
-
-/** Carries a bigint through JSON's own functions as a string, which no data can pass for. */
-const MARK = randomUUID();
-const MARKED = new RegExp(`"${MARK}(-?\\d+)"`, 'g');
-
-function toJson(value: unknown): string {
-  const json = JSON.stringify(value, (_, part: unknown) => {
-    if (typeof part === 'bigint') return MARK + part;
-    if (typeof part !== 'object') return part;
-    if (isSet(part)) return [...part];
-    return isMap(part) ? Object.fromEntries(part as Map<string, unknown>) : part;
-  });
-  return json.replace(MARKED, '$1');
-}
-
-/** Like `JSON.parse`, but an integer too large for a number is a bigint. */
-export function fromJson(json: string): unknown {
-  if (!/\d{16}/.test(json)) return JSON.parse(json);
-  const marked = json.replace(/"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g, (token) =>
-    /^-?\d{16,}$/.test(token) ? `"${MARK}${token}"` : token,
-  );
-  return JSON.parse(marked, (_, part: unknown) =>
-    typeof part === 'string' && part.startsWith(MARK) ? narrow(BigInt(part.slice(MARK.length))) : part,
-  );
 }

@@ -1,5 +1,6 @@
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import { DuctedError } from '../base/errors.js';
+import { stringifyJson } from '../base/json.js';
 import { plainOf } from '../formats/json/plain.js';
 
 /** How long a client may go on sending a body that has been refused. */
@@ -15,9 +16,7 @@ export function reply(
 ): void {
   // A middleware with a time limit may have answered already.
   if (response.headersSent || request.socket.destroyed) return;
-  const json = JSON.stringify(value, function (this: Record<string, unknown>, key, converted: unknown) {
-    return plainOf(this[key]) ?? converted;
-  });
+  const json = stringifyJson(value, { replace: (part, holder, key) => plainOf(holder[key]) ?? part });
   const body = Buffer.from(json ?? 'null');
   response.writeHead(status, {
     'content-type': 'application/json; charset=utf-8',

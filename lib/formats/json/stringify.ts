@@ -1,12 +1,10 @@
 import { DuctedError, isError, describeValue } from '../../base/errors.js';
-import { TAG } from './value.js';
-
-const TAGGED = new RegExp(`"${TAG}(-?\\d+)"`, 'g');
+import { stringifyJson } from '../../base/json.js';
 
 /** `JSON.stringify`, but it writes a BigInt's digits, and what is in an error, a Set or a Map. */
 export function toJson(value: unknown): string {
   // A replacer costs more than the rest of the work.
-  const json = isFlat(value) ? JSON.stringify(value) : JSON.stringify(value, replace)?.replace(TAGGED, '$1');
+  const json = isFlat(value) ? JSON.stringify(value) : stringifyJson(value, { replace });
   if (json !== undefined) return json;
   throw new DuctedError(
     'BAD_RECORD',
@@ -23,14 +21,10 @@ function isFlat(value: unknown): boolean {
   return true;
 }
 
-function replace(this: Record<string, unknown>, key: string, value: unknown): unknown {
-  if (typeof value === 'bigint') return `${TAG}${value}`;
-  if (value === null && this[key] instanceof Date) {
+function replace(value: unknown, holder: Record<string, unknown>, key: string): unknown {
+  if (value === null && holder[key] instanceof Date) {
     throw new DuctedError('BAD_RECORD', 'The record holds an invalid Date. Make it a valid one, or null.');
   }
-  if (typeof value !== 'object') return value;
-  if (value instanceof Set) return [...value];
-  if (value instanceof Map) return Object.fromEntries(value);
-  if (!isError(value)) return value;
+  if (typeof value !== 'object' || !isError(value)) return value;
   return { name: value.name, code: (value as { code?: unknown }).code, message: value.message };
 }

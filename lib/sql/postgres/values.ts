@@ -1,6 +1,7 @@
 import type { CustomTypesConfig, FieldDef, PoolClient } from 'pg';
+import { parseExactJson } from '../../base/json.js';
 import type { Params, ResultRow } from '../database.js';
-import { encode, fromJson, narrow, toRows } from '../values.js';
+import { encode, narrow, toRows } from '../values.js';
 
 /** A value as it is bound. With `asArray`, an array is one of PostgreSQL's own rather than JSON. */
 export function toPostgres(value: unknown, place: string, asArray: boolean): unknown {
@@ -30,8 +31,8 @@ type Parser = (text: string) => unknown;
 /** By the id of a type, where pg's own reading would round a value or move it by the process's time zone. */
 const PARSERS: Record<number, Parser> = {
   20: (text) => narrow(BigInt(text)), // bigint
-  114: fromJson, // json
-  3802: fromJson, // jsonb
+  114: parseExactJson, // json
+  3802: parseExactJson, // jsonb
   1082: String, // date
   1114: String, // timestamp without time zone
   1186: String, // interval
