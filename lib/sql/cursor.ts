@@ -6,15 +6,15 @@ import { deserialize, serialize } from 'node:v8';
 import pLimit from 'p-limit';
 
 /**
- * An open query that can step aside. It holds a lock or a connection while later stages work on its rows, and they
- * may need just that: so it moves the rest of its rows to a temporary file, and lets go.
+ * An open query. It holds a lock or a connection while later stages work on its rows. If they need that lock or
+ * connection, the cursor spills: it moves the rest of its rows to a temporary file, and releases what it holds.
  */
 export class Cursor<Page> {
   #source: PageSource<Page>;
-  #steppingAside: Promise<void> | undefined;
+  #spilling: Promise<void> | undefined;
   #closed = false;
   readonly #signal: AbortSignal;
-  readonly #inTurn = pLimit(1);
+  readonly #mutex = pLimit(1);
 
   constructor(source: PageSource<Page>, signal: AbortSignal) {
     this.#source = source;
@@ -24,16 +24,16 @@ export class Cursor<Page> {
   /** Gives the pages, and closes the cursor however the loop ends. */
   async *[Symbol.asyncIterator](): AsyncGenerator<Page, void> {
     try {
-      for (let page; (page = await this.#inTurn(() => this.#read(this.#source)));) yield page;
+      for (let page; (page = await this.#mutex(() => this.#read(this.#source)));) yield page;
     } finally {
       this.#closed = true;
-      await this.#inTurn(() => this.#source.close());
+      await this.#mutex(() => this.#source.close());
     }
   }
 
   /** Never rejects: the reader gets any error, after the rows that came before it. */
-  stepAside(): Promise<void> {
-    return (this.#steppingAside ??= this.#inTurn(async () => {
+  spillToDisk(): Promise<void> {
+    return (this.#spilling ??= this.#mutex(async () => {
       const source = this.#source;
       const spill = (this.#source = new Spill<Page>());
       try {

@@ -10,10 +10,10 @@ export interface Database extends Statements {
    * Stores rows in one transaction, or rejects and stores none. With `skipBad` it leaves out the bad rows that it
    * can single out cheaply, and resolves to those.
    */
-  store(rows: readonly TableRow[], skipBad: boolean, signal: AbortSignal): Promise<Refusals>;
+  store(rows: readonly TableRow[], skipBad: boolean, signal: AbortSignal): Promise<RejectedRows>;
   transaction<Result>(work: (inside: Statements) => Promise<Result>, signal: AbortSignal): Promise<Result>;
   /** Whether an error is due to the values given, so that other values may yet succeed. */
-  blamesValues(error: unknown): boolean;
+  isDataError(error: unknown): boolean;
   /** Waits for the calls under way. */
   close(): Promise<void>;
 }
@@ -26,16 +26,16 @@ export interface Statements {
 
 export type Params = readonly unknown[];
 export type ResultRow = Record<string, unknown>;
-export type Refusals = Map<TableRow, unknown>;
+export type RejectedRows = Map<TableRow, unknown>;
 
-/** A row to store, with a value for each column of its layout. */
+/** A row to store, with a value for each column of its shape. */
 export interface TableRow {
-  readonly layout: Layout;
+  readonly shape: InsertShape;
   readonly values: readonly unknown[];
 }
 
 /** Rows that go to the same columns of the same table share one of these, so it can key a cache. */
-export interface Layout {
+export interface InsertShape {
   /** A name, or a schema and a name. */
   readonly table: readonly string[];
   readonly columns: readonly string[];
@@ -48,12 +48,12 @@ export function quote(name: string): string {
   return `"${name.replaceAll('"', '""')}"`;
 }
 
-export function tableName(table: Layout['table']): string {
+export function tableName(table: InsertShape['table']): string {
   return table.map(quote).join('.');
 }
 
 /** An INSERT of `tuples`, each like `(?, ?)`, which both databases spell alike. */
-export function insertSql({ table, columns, upsertOn }: Layout, tuples: string): string {
+export function insertSql({ table, columns, upsertOn }: InsertShape, tuples: string): string {
   if (!columns.length) return `INSERT INTO ${tableName(table)} DEFAULT VALUES`;
   const insert = `INSERT INTO ${tableName(table)} (${columns.map(quote).join(', ')}) VALUES ${tuples}`;
   if (!upsertOn.length) return insert;
@@ -81,7 +81,11 @@ export function rolledBack(): DuctedError {
   return new DuctedError('ROLLED_BACK', 'The transaction was rolled back, since a statement in it failed.');
 }
 
-export function noSuchColumn(table: Layout['table'], column: string, columns: Iterable<string>): DuctedError {
+export function noSuchColumn(
+  table: InsertShape['table'],
+  column: string,
+  columns: Iterable<string>,
+): DuctedError {
   return badRecord(
     `The table ${tableName(table)} has no column ${describeValue(column)}: add it, or drop that key from the record. ` +
       `It has: ${[...columns].join(', ')}.`,

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { DuctedError, describeValue } from '../base/errors.js';
 import { parseCsv, parseJson, parseJsonl } from '../formats/index.js';
-import { Refusal } from './reply.js';
+import { HttpError } from './reply.js';
 
 type Warn = (message: string) => void;
 type Parser = (
@@ -10,14 +10,14 @@ type Parser = (
   warn: Warn,
 ) => unknown;
 
-/** The value of a body with this Content-Type. Throws a `Refusal` if it cannot be read. */
+/** The value of a body with this Content-Type. Throws an `HttpError` if it cannot be read. */
 export function parseBody(type: string, bytes: Uint8Array, maxRecordBytes: number, warn: Warn): unknown {
   const parse = parserOf(type);
   const encoding = encodingOf(type);
   try {
     return parse(bytes, { encoding, maxRecordBytes }, warn);
   } catch (error) {
-    throw error instanceof DuctedError ? new Refusal('BAD_REQUEST', error.message) : error;
+    throw error instanceof DuctedError ? new HttpError('BAD_REQUEST', error.message) : error;
   }
 }
 
@@ -28,12 +28,12 @@ const PARSERS: [RegExp, Parser][] = [
   [/^application\/x-www-form-urlencoded$/, parseFormBody],
 ];
 
-/** Throws a `Refusal` if there is none for this Content-Type. */
+/** Throws an `HttpError` if there is none for this Content-Type. */
 export function parserOf(type: string): Parser {
   const essence = type.split(';')[0]!.trim().toLowerCase();
   const parser = PARSERS.find(([pattern]) => pattern.test(essence))?.[1];
   if (parser) return parser;
-  throw new Refusal(
+  throw new HttpError(
     'UNKNOWN_TYPE',
     `The Content-Type must be application/json, application/x-ndjson, text/csv or application/x-www-form-urlencoded, but it is ${essence ? describeValue(essence) : 'missing'}.`,
   );
@@ -66,7 +66,7 @@ function parseJsonValue(...args: Parameters<Parser>): unknown {
   const records = parseJson(...args);
   // The first visible ASCII byte is the first character, in UTF-16 too, and past any byte-order mark.
   if (args[0].find((byte) => byte > 0x20 && byte < 0x80) === 0x5b) return records;
-  if (!records.length) throw new Refusal('BAD_REQUEST', 'The body must be JSON, but it is empty.');
+  if (!records.length) throw new HttpError('BAD_REQUEST', 'The body must be JSON, but it is empty.');
   return records[0];
 }
 
@@ -75,10 +75,10 @@ function encodingOf(type: string): string | undefined {
   try {
     return charset && new TextDecoder(charset).encoding;
   } catch {
-    throw new Refusal('UNKNOWN_TYPE', `The charset ${describeValue(charset)} is not known. Send UTF-8.`);
+    throw new HttpError('UNKNOWN_TYPE', `The charset ${describeValue(charset)} is not known. Send UTF-8.`);
   }
 }
 
-function notUtf8(what: string): Refusal {
-  return new Refusal('BAD_REQUEST', `${what} must be in UTF-8, but some of its bytes are not.`);
+function notUtf8(what: string): HttpError {
+  return new HttpError('BAD_REQUEST', `${what} must be in UTF-8, but some of its bytes are not.`);
 }

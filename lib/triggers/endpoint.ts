@@ -5,9 +5,9 @@ import { DuctedError } from '../base/errors.js';
 import { addAbortListener } from '../base/abort.js';
 import { checkCount } from '../base/checks.js';
 import { inputOf } from './input.js';
-import { Refusal, refuse, reply } from './reply.js';
+import { HttpError, replyWithError, reply } from './reply.js';
 import { Runs } from './runs.js';
-import { print, reportFailure, warn, type Target } from './target.js';
+import { logError, reportFailure, reportWarning, type Target } from './target.js';
 import { tokenTest } from './token.js';
 
 export interface HttpOptions {
@@ -31,19 +31,19 @@ export class Endpoint {
   readonly #maxBodyBytes: number;
   readonly #maxConcurrent: number;
 
-  constructor(asker: string, options: HttpOptions) {
+  constructor(caller: string, options: HttpOptions) {
     const { maxBodyBytes = 10 * 1024 * 1024, maxConcurrent = 100 } = options;
-    checkCount(`${asker}(): maxBodyBytes`, maxBodyBytes);
-    checkCount(`${asker}(): maxConcurrent`, maxConcurrent);
-    this.#hasToken = tokenTest(asker, options);
+    checkCount(`${caller}(): maxBodyBytes`, maxBodyBytes);
+    checkCount(`${caller}(): maxConcurrent`, maxConcurrent);
+    this.#hasToken = tokenTest(caller, options);
     this.#maxBodyBytes = maxBodyBytes;
     this.#maxConcurrent = maxConcurrent;
   }
 
   /** Answers a request. `route` is its target, or why it has none. */
-  handle(request: IncomingMessage, response: ServerResponse, route: Target | Refusal): void {
+  handle(request: IncomingMessage, response: ServerResponse, route: Target | HttpError): void {
     const target = this.#admit(request, route);
-    if (target instanceof Refusal) return refuse(request, response, target);
+    if (target instanceof HttpError) return replyWithError(request, response, target);
     void this.runs.start(async (controller) => {
       const closed = whenClosed(request, response).then(() => {
         if (response.writableEnded) return;
@@ -55,16 +55,18 @@ export class Endpoint {
     });
   }
 
-  #admit(request: IncomingMessage, route: Target | Refusal): Target | Refusal {
+  #admit(request: IncomingMessage, route: Target | HttpError): Target | HttpError {
     // The token comes first, so that a stranger learns nothing of the routes or the load.
     if (!this.#hasToken(request)) {
       const message = 'The token is wrong or missing. Send it as "Authorization: Bearer <token>".';
-      return new Refusal('BAD_TOKEN', message, { 'www-authenticate': 'Bearer' });
+      return new HttpError('BAD_TOKEN', message, { 'www-authenticate': 'Bearer' });
     }
-    if (route instanceof Refusal) return route;
+    if (route instanceof HttpError) return route;
     if (this.runs.stopped) return stopping();
     if (this.runs.size < this.#maxConcurrent) return route;
-    return new Refusal('BUSY', 'Too many requests are under way. Try again shortly.', { 'retry-after': '1' });
+    return new HttpError('BUSY', 'Too many requests are under way. Try again shortly.', {
+      'retry-after': '1',
+    });
   }
 
   async #answer(
@@ -76,30 +78,34 @@ export class Endpoint {
     let run: unknown;
     let hasEnded = false;
     // The client hears at once, even if the target ignores its signal.
-    const dispose = addAbortListener(signal, () => refuse(request, response, stopping()));
+    const dispose = addAbortListener(signal, () => replyWithError(request, response, stopping()));
     try {
       const assumed: string[] = [];
-      const terms = { maxBodyBytes: this.#maxBodyBytes, signal, warn: (text: string) => assumed.push(text) };
-      const input = await inputOf(request, terms);
+      const options = {
+        maxBodyBytes: this.#maxBodyBytes,
+        signal,
+        warn: (text: string) => assumed.push(text),
+      };
+      const input = await inputOf(request, options);
       signal.throwIfAborted();
       run = target.run(input, { signal });
-      for (const message of assumed) warn(target, run, message);
+      for (const message of assumed) reportWarning(target, run, message);
       const result: unknown = await run;
       hasEnded = true;
       reply(request, response, 200, result);
     } catch (error) {
-      if (error instanceof Refusal) return refuse(request, response, error);
-      if (hasEnded) print(target, `the result of a run cannot be sent as JSON: ${inspect(error)}`);
+      if (error instanceof HttpError) return replyWithError(request, response, error);
+      if (hasEnded) logError(target, `the result of a run cannot be sent as JSON: ${inspect(error)}`);
       else if (run || !signal.aborted) reportFailure(target, run, error);
-      refuse(request, response, new Refusal('RUN_FAILED', 'The run failed.'));
+      replyWithError(request, response, new HttpError('RUN_FAILED', 'The run failed.'));
     } finally {
       dispose();
     }
   }
 }
 
-function stopping(): Refusal {
-  return new Refusal('STOPPED', 'The server is stopping. Try again later.', { 'retry-after': '1' });
+function stopping(): HttpError {
+  return new HttpError('STOPPED', 'The server is stopping. Try again later.', { 'retry-after': '1' });
 }
 
 const socketSignals = new WeakMap<Socket, AbortSignal>();

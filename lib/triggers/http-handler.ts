@@ -3,7 +3,7 @@ import { checkOptions } from '../base/checks.js';
 import { Endpoint, HTTP_OPTIONS, METHODS, type HttpOptions } from './endpoint.js';
 import { badMethod } from './reply.js';
 import type { Trigger } from './runs.js';
-import { checkTarget, type Target } from './target.js';
+import { checkRunnable, type Target } from './target.js';
 
 /** A request listener for `node:http` or Express. After `stop()` it answers 503. */
 export interface HttpHandler extends Trigger {
@@ -12,7 +12,7 @@ export interface HttpHandler extends Trigger {
 
 /** Runs a pipe or a job for each request, on its body or its query, and replies with the result as JSON. */
 export function httpHandler(target: Target, options: HttpOptions = {}): HttpHandler {
-  checkTarget('httpHandler(): the target', target);
+  checkRunnable('httpHandler(): the target', target);
   const endpoint = new Endpoint('httpHandler', checkOptions('httpHandler()', options, HTTP_OPTIONS));
   const handler: HttpHandler = (request, response) => {
     const { method = '' } = request;

@@ -2,19 +2,19 @@ import type { IncomingMessage } from 'node:http';
 import { DuctedError, describeValue } from '../base/errors.js';
 import { addAbortListener } from '../base/abort.js';
 import { parseBody, parseForm, parserOf } from './body.js';
-import { Refusal } from './reply.js';
+import { HttpError } from './reply.js';
 
-interface Terms {
+interface BodyOptions {
   readonly maxBodyBytes: number;
   readonly signal: AbortSignal;
   /** Hears what had to be assumed. */
   readonly warn: (message: string) => void;
 }
 
-/** The input that a request stands for: its body, or without one its query. Rejects with a `Refusal` if the client is at fault. */
-export async function inputOf(request: IncomingMessage, terms: Terms): Promise<unknown> {
+/** The input that a request stands for: its body, or without one its query. Rejects with an `HttpError` if the client is at fault. */
+export async function inputOf(request: IncomingMessage, options: BodyOptions): Promise<unknown> {
   const { method, headers } = request;
-  const { maxBodyBytes, warn } = terms;
+  const { maxBodyBytes, warn } = options;
   if (method === 'GET') return queryOf(request);
   const length = Number(headers['content-length'] ?? 0);
   if (length > maxBodyBytes) throw tooLarge(maxBodyBytes);
@@ -39,14 +39,14 @@ export async function inputOf(request: IncomingMessage, terms: Terms): Promise<u
   } else {
     const coding = headers['content-encoding'] || 'identity';
     if (coding.toLowerCase() !== 'identity') {
-      throw new Refusal(
+      throw new HttpError(
         'UNKNOWN_TYPE',
         `The body is encoded as ${describeValue(coding)}. Send it uncompressed.`,
       );
     }
     // There is no use in holding an upload whose type will be refused.
     if (length) parserOf(type);
-    bytes = await read(request, terms);
+    bytes = await read(request, options);
   }
   return bytes.length || /csv|json/i.test(type)
     ? parseBody(type, bytes, maxBodyBytes, warn)
@@ -59,7 +59,7 @@ function queryOf({ url = '' }: IncomingMessage): unknown {
 }
 
 /** Not a `for await`: leaving one early destroys the request, and with it the connection that the refusal needs. */
-function read(request: IncomingMessage, { maxBodyBytes, signal }: Terms): Promise<Buffer> {
+function read(request: IncomingMessage, { maxBodyBytes, signal }: BodyOptions): Promise<Buffer> {
   return new Promise((resolve, reject) => {
     signal.throwIfAborted();
     const chunks: Buffer[] = [];
@@ -79,8 +79,8 @@ function read(request: IncomingMessage, { maxBodyBytes, signal }: Terms): Promis
   });
 }
 
-function tooLarge(maxBodyBytes: number): Refusal {
-  return new Refusal(
+function tooLarge(maxBodyBytes: number): HttpError {
+  return new HttpError(
     'BODY_TOO_LARGE',
     `The body is over the limit of ${maxBodyBytes} bytes. Send it in parts.`,
   );

@@ -4,9 +4,9 @@ import { Server as NetServer, type AddressInfo } from 'node:net';
 import { assertArgument, checkOptions } from '../base/checks.js';
 import { DuctedError, describeValue, toError } from '../base/errors.js';
 import { Endpoint, HTTP_OPTIONS, METHODS, type HttpOptions } from './endpoint.js';
-import { badMethod, Refusal } from './reply.js';
+import { badMethod, HttpError } from './reply.js';
 import type { Trigger } from './runs.js';
-import { checkTarget, type Target } from './target.js';
+import { checkRunnable, type Target } from './target.js';
 
 export interface ListenOptions extends HttpOptions {
   /** With 0, the system picks a free one. */
@@ -79,21 +79,21 @@ function tableOf(routes: ListenOptions['routes']): Table {
     const [, method = '', path = ''] = /^(\S+) +(?!.*\/[:*])(\/[^\s?#]*)$/.exec(route) ?? [];
     const expected = `a method (${METHODS.join(', ')}) and an exact path, such as "POST /contacts"`;
     assertArgument(METHODS.includes(method), 'listen(): a route', expected, route);
-    checkTarget(`listen(): the target of ${describeValue(route)}`, target);
-    const key = pathOf(path);
+    checkRunnable(`listen(): the target of ${describeValue(route)}`, target);
+    const key = routePath(path);
     table.set(key, (table.get(key) ?? new Map<string, Target>()).set(method, target));
   }
   return table;
 }
 
-function find(table: Table, { method = '', url = '' }: IncomingMessage): Target | Refusal {
-  const methods = table.get(pathOf(url));
-  if (!methods) return new Refusal('UNKNOWN_ROUTE', 'No route has this path.');
+function find(table: Table, { method = '', url = '' }: IncomingMessage): Target | HttpError {
+  const methods = table.get(routePath(url));
+  if (!methods) return new HttpError('UNKNOWN_ROUTE', 'No route has this path.');
   return methods.get(method) ?? badMethod(method, [...methods.keys()]);
 }
 
 /** The path as clients spell it, so that the route `/café` is found. */
-function pathOf(url: string): string {
+function routePath(url: string): string {
   const whole = url.startsWith('/') ? `http://host${url}` : url;
   return URL.canParse(whole) ? new URL(whole).pathname : '';
 }

@@ -33,8 +33,8 @@ export function reply(
   request.once('end', () => response.end()).resume();
 }
 
-export function refuse(request: IncomingMessage, response: ServerResponse, refusal: Refusal): void {
-  const { status, code, message, headers } = refusal;
+export function replyWithError(request: IncomingMessage, response: ServerResponse, error: HttpError): void {
+  const { status, code, message, headers } = error;
   reply(request, response, status, { error: { code, message } }, headers);
 }
 
@@ -51,7 +51,7 @@ const STATUSES = {
 };
 
 /** An error whose message is meant for the client. */
-export class Refusal extends DuctedError {
+export class HttpError extends DuctedError {
   readonly status: number;
   readonly headers: OutgoingHttpHeaders | undefined;
 
@@ -62,7 +62,7 @@ export class Refusal extends DuctedError {
   }
 }
 
-export function badMethod(method: string | undefined, allowed: readonly string[]): Refusal {
+export function badMethod(method: string | undefined, allowed: readonly string[]): HttpError {
   const allow = allowed.join(', ');
-  return new Refusal('BAD_METHOD', `The method ${method} is not allowed here. Use: ${allow}.`, { allow });
+  return new HttpError('BAD_METHOD', `The method ${method} is not allowed here. Use: ${allow}.`, { allow });
 }

@@ -37,13 +37,13 @@ export class Runs {
     if (timeoutMs !== Infinity) checkRange('stop(): timeoutMs', timeoutMs);
     this.stopped = true;
     close?.();
-    await this.#quiet(timeoutMs);
+    await this.#drain(timeoutMs);
     const message = `The trigger was stopped, and the run had not ended ${timeoutMs} ms later. To wait longer, give stop() a larger timeoutMs.`;
     for (const controller of this.#all.keys()) controller.abort(new DuctedError('STOPPED', message));
-    await this.#quiet(CLEANUP_MS);
+    await this.#drain(CLEANUP_MS);
   }
 
-  #quiet(withinMs: number): Promise<boolean> {
+  #drain(withinMs: number): Promise<boolean> {
     return settlesWithin(withinMs, Promise.allSettled(this.#all.values()));
   }
 }

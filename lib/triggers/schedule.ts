@@ -1,6 +1,6 @@
 import { assertArgument } from '../base/checks.js';
 import { Runs, type Trigger } from './runs.js';
-import { checkTarget, hears, reportFailure, warn, type Target } from './target.js';
+import { checkRunnable, hasListener, reportFailure, reportWarning, type Target } from './target.js';
 
 export interface ScheduleOptions {
   /** What a tick does during a run: nothing but warn (the default), wait for its end, or start another beside it. */
@@ -9,14 +9,14 @@ export interface ScheduleOptions {
 
 /** Runs `target` at each tick of a clock. `startClock` returns the function that stops it. */
 export function schedule(
-  asker: string,
+  caller: string,
   target: Target,
   { overlap = 'skip' }: ScheduleOptions,
   startClock: (tick: () => void) => () => void,
 ): Trigger {
-  checkTarget(`${asker}(): the target`, target);
+  checkRunnable(`${caller}(): the target`, target);
   const isKnown = ['skip', 'queue', 'allow'].includes(overlap);
-  assertArgument(isKnown, `${asker}(): overlap`, '"skip", "queue" or "allow"', overlap);
+  assertArgument(isKnown, `${caller}(): overlap`, '"skip", "queue" or "allow"', overlap);
   const runs = new Runs();
   let latest: unknown;
   let isQueued = false;
@@ -44,10 +44,10 @@ export function schedule(
     // One tick waits, and no more: a target that is slower than its clock would never catch up.
     if (overlap === 'queue' && !isQueued) return void (isQueued = true);
     // A run that hangs must not flood the log.
-    if (hasWarned && !hears(target, 'ducted:warn')) return;
+    if (hasWarned && !hasListener(target, 'ducted:warn')) return;
     hasWarned = true;
     const why = isQueued ? 'another is waiting for the run under way' : 'the last run has not ended';
-    warn(target, latest, `${asker}() skipped a tick, because ${why}.`);
+    reportWarning(target, latest, `${caller}() skipped a tick, because ${why}.`);
   });
   return { stop: (options) => runs.stop(options, stopClock) };
 }

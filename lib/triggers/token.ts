@@ -3,7 +3,10 @@ import type { IncomingMessage } from 'node:http';
 import { DuctedError } from '../base/errors.js';
 
 /** Makes the test of whether a request carries the `token` of `options`. Without that option, every request passes. */
-export function tokenTest(asker: string, options: { token?: string }): (request: IncomingMessage) => boolean {
+export function tokenTest(
+  caller: string,
+  options: { token?: string },
+): (request: IncomingMessage) => boolean {
   if (!('token' in options)) return () => true;
   const { token } = options;
   // An environment variable that is not set must not open the door. No message shows the value.
@@ -11,7 +14,7 @@ export function tokenTest(asker: string, options: { token?: string }): (request:
     const found = token ? 'something else' : token === '' ? 'empty' : String(token);
     throw new DuctedError(
       'BAD_ARGUMENT',
-      `${asker}(): token must be a string of ASCII characters without spaces, but it is ${found}. To let everyone in, leave the option out.`,
+      `${caller}(): token must be a string of ASCII characters without spaces, but it is ${found}. To let everyone in, leave the option out.`,
     );
   }
   const wanted = digestOf(token);

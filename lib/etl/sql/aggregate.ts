@@ -2,10 +2,10 @@ import { DuctedError, describeValue, toError } from '../../base/errors.js';
 import { quote, type Database } from '../../sql/database.js';
 import { Sqlite } from '../../sql/sqlite/database.js';
 import { builtIn, type BuiltIn, type Row } from '../component.js';
-import { Layouts } from './layouts.js';
+import { ShapeCache } from './shape-cache.js';
 import { emitPages } from './query.js';
 import { checkSql } from './shared-database.js';
-import { BATCH_SIZE, storing } from './storing.js';
+import { BATCH_SIZE, batchInserter } from './batch-inserter.js';
 
 /** Gathers all records as the table `records` of a temporary SQLite database, and then emits the rows of `sql`. */
 export function aggregate<Out = Row>(sql: string): BuiltIn<unknown, NoInfer<Out>> {
@@ -13,14 +13,14 @@ export function aggregate<Out = Row>(sql: string): BuiltIn<unknown, NoInfer<Out>
   return builtIn('aggregate', (stage) => {
     const database = new Sqlite('');
     const { signal } = stage.session;
-    const worker = storing(stage, {
+    const inserter = batchInserter(stage, {
       database: () => database,
-      tables: new Layouts(['records']),
+      tables: new ShapeCache(['records']),
       batchSize: BATCH_SIZE,
       passesOn: false,
     });
     return {
-      ...worker,
+      ...inserter,
       async open() {
         await database.connect(true, signal);
         // A slip in the SQL shows now, rather than after the last record.
@@ -28,12 +28,12 @@ export function aggregate<Out = Row>(sql: string): BuiltIn<unknown, NoInfer<Out>
         if (error && !/^no such table: (main\.)?records$/i.test(error.message)) throw error;
       },
       async flush() {
-        await worker.flush!();
+        await inserter.flush!();
         if (!stage.wanted) return;
         await checkColumns(database, sql, signal);
         await emitPages(stage, database.pages(sql, [], stage.signal));
       },
-      close: () => (worker.close!(), database.close()),
+      close: () => (inserter.close!(), database.close()),
     };
   });
 }

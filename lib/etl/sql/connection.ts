@@ -4,7 +4,7 @@ import { DuctedError, describeValue } from '../../base/errors.js';
 import type { Params, Statements } from '../../sql/database.js';
 import { isAddress } from '../../sql/open-database.js';
 import { builtIn, type BuiltIn, type Row } from '../component.js';
-import { checkSql, misuse, SharedDatabase } from './shared-database.js';
+import { checkSql, redactedArgumentError, SharedDatabase } from './shared-database.js';
 
 /** What `connection(key)` puts on the context. It is the same for SQLite and PostgreSQL. */
 export interface Connection {
@@ -19,7 +19,11 @@ export interface Connection {
 /** Opens the database in `config[key]`, puts a `Connection` on the context under `key`, and closes it at the end. */
 export function connection(key: string): BuiltIn<unknown> {
   if (typeof key !== 'string' || isAddress(key) || /:\/\//.test(key)) {
-    throw misuse('connection(): the argument', 'the key under which the config holds a database', key);
+    throw redactedArgumentError(
+      'connection(): the argument',
+      'the key under which the config holds a database',
+      key,
+    );
   }
   const isFree = !['config', 'signal', 'log', 'warn'].includes(key) && !(key in Object.prototype);
   assertArgument(isFree, 'connection(): the key', 'one that the context does not use itself', key);

@@ -3,9 +3,9 @@ import { describeValue } from '../../base/errors.js';
 import { badRecord } from '../../sql/database.js';
 import type { Address } from '../../sql/open-database.js';
 import { builtIn, type BuiltIn } from '../component.js';
-import { Layouts } from './layouts.js';
-import { checkDb, misuse, SharedDatabase } from './shared-database.js';
-import { BATCH_SIZE, storing } from './storing.js';
+import { ShapeCache } from './shape-cache.js';
+import { checkDb, redactedArgumentError, SharedDatabase } from './shared-database.js';
+import { BATCH_SIZE, batchInserter } from './batch-inserter.js';
 
 type Columns = string | readonly string[];
 
@@ -22,7 +22,7 @@ export interface InsertOptions {
 export function insert(db: Address, options: InsertOptions = {}): BuiltIn<unknown> {
   checkDb('insert(): db', db);
   if (!options || typeof options !== 'object')
-    throw misuse('insert(): options', "like { table: 'people' }", options);
+    throw redactedArgumentError('insert(): options', "like { table: 'people' }", options);
   const { table, upsertOn = [], batchSize = BATCH_SIZE, ...unknown } = options;
   // With a misspelt `upsertOn`, every run would add its rows again.
   for (const key of Object.keys(unknown)) assertArgument(false, 'insert(): an option', OPTIONS, key);
@@ -34,31 +34,31 @@ export function insert(db: Address, options: InsertOptions = {}): BuiltIn<unknow
   return builtIn('insert', (stage) => {
     const shared = new SharedDatabase(stage, db);
     const warned = new Set<string>();
-    const layoutsOf = (table: readonly string[]): Layouts =>
-      new Layouts(table, keysOf(table.at(-1)!), (key) => {
+    const shapesOf = (table: readonly string[]): ShapeCache =>
+      new ShapeCache(table, keysOf(table.at(-1)!), (key) => {
         const message = `A record for ${describeValue(table.at(-1))} lacks ${describeValue(key)}, which upsertOn names.`;
         if (!warned.has(message)) stage.warn(message);
         warned.add(message);
       });
-    const fixed = table && layoutsOf([table].flat());
-    const worker = storing(stage, {
+    const fixed = table && shapesOf([table].flat());
+    const inserter = batchInserter(stage, {
       database: () => shared.database,
-      tables: fixed || byType(layoutsOf),
+      tables: fixed || byType(shapesOf),
       batchSize,
       passesOn: true,
     });
     return {
-      ...worker,
+      ...inserter,
       open: () => shared.open({ create: true }),
-      close: () => (worker.close!(), shared.close()),
+      close: () => (inserter.close!(), shared.close()),
     };
   });
 }
 
 const OPTIONS = 'table, upsertOn or batchSize';
 
-function byType(layoutsOf: (table: string[]) => Layouts): (record: object) => Layouts {
-  const known = new Map<string, Layouts>();
+function byType(shapesOf: (table: string[]) => ShapeCache): (record: object) => ShapeCache {
+  const known = new Map<string, ShapeCache>();
   return (record) => {
     const type = (record as { _headers?: { type?: unknown } })._headers?.type;
     if (!isName(type)) {
@@ -66,7 +66,7 @@ function byType(layoutsOf: (table: string[]) => Layouts): (record: object) => La
         `insert() has no table, so the record's _headers.type must name one, but it is ${describeValue(type)}.`,
       );
     }
-    return known.get(type) ?? known.set(type, layoutsOf([type])).get(type)!;
+    return known.get(type) ?? known.set(type, shapesOf([type])).get(type)!;
   };
 }
 

@@ -42,7 +42,7 @@ export function query(db: Address, sql: string, params: Params | ParamsFunction<
         await emitPages(stage, shared.database.pages(sql, values, signal), signal);
       } catch (error) {
         // Faulty SQL or a lost server is not the record's fault, and would have every later one rejected too.
-        if (!varies || !shared.database.blamesValues(error)) throw error;
+        if (!varies || !shared.database.isDataError(error)) throw error;
         await stage.reject(error, { record, position });
       }
     };

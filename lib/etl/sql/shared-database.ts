@@ -54,11 +54,17 @@ export function checkDb(what: string, db: unknown): void {
 
 /** @internal */
 export function checkSql(what: string, sql: unknown): void {
-  if (typeof sql !== 'string' || !sql.trim() || isAddress(sql)) throw misuse(what, 'a statement', sql);
+  if (typeof sql !== 'string' || !sql.trim() || isAddress(sql))
+    throw redactedArgumentError(what, 'a statement', sql);
 }
 
-/** @internal The error of `demand`, for a value that may hold a password. */
-export function misuse(what: string, expected: string, value: unknown, hint = ''): DuctedError {
+/** @internal The error of `assertArgument`, for a value that may hold a password. */
+export function redactedArgumentError(
+  what: string,
+  expected: string,
+  value: unknown,
+  hint = '',
+): DuctedError {
   const found =
     typeof value === 'string' && /[^\w ./-]/.test(value) ? 'a string of another form' : describeValue(value);
   return new DuctedError('BAD_ARGUMENT', `${what} must be ${expected}, but it is ${found}.${hint}`);
@@ -68,7 +74,12 @@ function addressOf(db: Address, config: Config): Address {
   if (typeof db !== 'string' || isAddress(db)) return db;
   const value = Object.hasOwn(config, db) ? config[db] : undefined;
   if (isAddress(value)) return value as Address;
-  if (Object.hasOwn(config, db)) throw misuse(`config.${db}`, FORMS, value);
+  if (Object.hasOwn(config, db)) throw redactedArgumentError(`config.${db}`, FORMS, value);
   const keys = Object.keys(config).join(', ') || 'no keys';
-  throw misuse('The database', `a key of the config, ${FORMS}`, db, ` The config has: ${keys}.`);
+  throw redactedArgumentError(
+    'The database',
+    `a key of the config, ${FORMS}`,
+    db,
+    ` The config has: ${keys}.`,
+  );
 }

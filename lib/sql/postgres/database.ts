@@ -5,23 +5,23 @@ import {
   rolledBack,
   type Database,
   type Params,
-  type Refusals,
+  type RejectedRows,
   type ResultRow,
   type Statements,
   type TableRow,
 } from '../database.js';
 import type { Address } from '../open-database.js';
 import { raceAbort } from '../../base/abort.js';
-import { stateOf, type Lease } from './lease.js';
+import { sqlState, type PooledClient } from './pooled-client.js';
 import { Pool } from './pool.js';
 import { readPages } from './reading.js';
 import { insertRows } from './tables.js';
-import { bind, fromPostgres, RAW, type RawRow } from './values.js';
+import { bind, fromPostgres, AS_TEXT, type TextRow } from './values.js';
 
 /** SQLSTATEs: a key twice in an upsert, bad data, a constraint, a generated column, a view's check, a size, a trigger. */
-const BAD_VALUES = /^(21|22|23|428C9|44|54000|P0)/;
+const DATA_ERROR = /^(21|22|23|428C9|44|54000|P0)/;
 /** A serialization failure or a deadlock, which is how the server settles two writers that cross. */
-const CROSSED = /^40(001|P01)$/;
+const RETRYABLE = /^40(001|P01)$/;
 const STORE_TRIES = 5;
 /** A statement that takes longer may be waiting for a lock that one of the run's own cursors holds. */
 const STALLED_MS = 1000;
@@ -29,7 +29,7 @@ const STALLED_MS = 1000;
 /** Each call borrows a connection for as long as it takes. */
 export class Postgres implements Database {
   readonly #pool: Pool;
-  readonly #underWay = new Set<{ since: number }>();
+  readonly #active = new Set<{ since: number }>();
   #connected = false;
 
   constructor(address: Address) {
@@ -37,84 +37,86 @@ export class Postgres implements Database {
   }
 
   async connect(_create: boolean, signal: AbortSignal): Promise<void> {
-    if (!this.#connected) await this.#borrowing(signal, async () => (this.#connected = true));
+    if (!this.#connected) await this.#withClient(signal, async () => (this.#connected = true));
   }
 
   pages(sql: string, params: Params, signal: AbortSignal): AsyncIterable<ResultRow[]> {
-    const isInTheWay = (): boolean =>
-      this.#pool.isExhausted ||
-      [...this.#underWay].some(({ since }) => performance.now() - since > STALLED_MS);
-    return readPages(() => this.#pool.lease(signal), { sql, params }, isInTheWay, signal);
+    const isBlocking = (): boolean =>
+      this.#pool.isExhausted || [...this.#active].some(({ since }) => performance.now() - since > STALLED_MS);
+    return readPages(() => this.#pool.acquire(signal), { sql, params }, isBlocking, signal);
   }
 
   query(sql: string, params: Params, signal: AbortSignal): Promise<ResultRow[]> {
-    return this.#borrowing(signal, (lease) => statementsOn(lease).query(sql, params, signal));
+    return this.#withClient(signal, (pooled) => statementsOn(pooled).query(sql, params, signal));
   }
 
   execute(sql: string, params: Params, signal: AbortSignal): Promise<number> {
-    return this.#borrowing(signal, (lease) => statementsOn(lease).execute(sql, params, signal));
+    return this.#withClient(signal, (pooled) => statementsOn(pooled).execute(sql, params, signal));
   }
 
-  async store(rows: readonly TableRow[], skipBad: boolean, signal: AbortSignal): Promise<Refusals> {
+  async store(rows: readonly TableRow[], skipBad: boolean, signal: AbortSignal): Promise<RejectedRows> {
     for (let tries = 1; ; tries++) {
       try {
-        return await this.#atomically(signal, (lease) => insertRows(lease, rows, skipBad));
+        return await this.#atomically(signal, (pooled) => insertRows(pooled, rows, skipBad));
       } catch (error) {
-        if (tries === STORE_TRIES || !CROSSED.test(stateOf(error))) throw error;
+        if (tries === STORE_TRIES || !RETRYABLE.test(sqlState(error))) throw error;
       }
     }
   }
 
   transaction<Result>(work: (inside: Statements) => Promise<Result>, signal: AbortSignal): Promise<Result> {
-    return this.#atomically(signal, (lease) => raceAbort(work(statementsOn(lease)), signal));
+    return this.#atomically(signal, (pooled) => raceAbort(work(statementsOn(pooled)), signal));
   }
 
-  blamesValues(error: unknown): boolean {
-    return isNoSuchTable(error) || isBadRecord(error) || BAD_VALUES.test(stateOf(error));
+  isDataError(error: unknown): boolean {
+    return isNoSuchTable(error) || isBadRecord(error) || DATA_ERROR.test(sqlState(error));
   }
 
   close(): Promise<void> {
     return this.#pool.close();
   }
 
-  #atomically<Result>(signal: AbortSignal, work: (lease: Lease) => Promise<Result>): Promise<Result> {
-    return this.#borrowing(signal, async (lease) => {
+  #atomically<Result>(signal: AbortSignal, work: (pooled: PooledClient) => Promise<Result>): Promise<Result> {
+    return this.#withClient(signal, async (pooled) => {
       try {
-        await lease.run(() => lease.client.query('BEGIN'));
-        const result = await work(lease);
-        const { command } = await lease.run(() => lease.client.query('COMMIT'));
+        await pooled.run(() => pooled.client.query('BEGIN'));
+        const result = await work(pooled);
+        const { command } = await pooled.run(() => pooled.client.query('COMMIT'));
         if (command === 'COMMIT') return result;
         throw rolledBack();
       } catch (error) {
-        await lease.release(() => lease.client.query('ROLLBACK'));
+        await pooled.release(() => pooled.client.query('ROLLBACK'));
         throw error;
       }
     });
   }
 
-  async #borrowing<Result>(signal: AbortSignal, work: (lease: Lease) => Promise<Result>): Promise<Result> {
-    const lease = await this.#pool.lease(signal);
+  async #withClient<Result>(
+    signal: AbortSignal,
+    work: (pooled: PooledClient) => Promise<Result>,
+  ): Promise<Result> {
+    const pooled = await this.#pool.acquire(signal);
     const call = { since: performance.now() };
-    this.#underWay.add(call);
+    this.#active.add(call);
     try {
-      return await work(lease);
+      return await work(pooled);
     } finally {
-      this.#underWay.delete(call);
-      await lease.release();
+      this.#active.delete(call);
+      await pooled.release();
     }
   }
 }
 
-function statementsOn(lease: Lease): Statements {
-  const send = async (text: string, params: Params): Promise<QueryArrayResult<RawRow>[]> => {
-    const query = { text, values: bind(params), ...RAW };
+function statementsOn(pooled: PooledClient): Statements {
+  const send = async (text: string, params: Params): Promise<QueryArrayResult<TextRow>[]> => {
+    const query = { text, values: bind(params), ...AS_TEXT };
     // Several statements give an array of results.
-    return [await lease.run(() => lease.client.query<RawRow>(query))].flat();
+    return [await pooled.run(() => pooled.client.query<TextRow>(query))].flat();
   };
   return {
     async query(sql, params) {
       const { fields, rows } = (await send(sql, params)).at(-1)!;
-      return fromPostgres(lease.client, fields, rows);
+      return fromPostgres(pooled.client, fields, rows);
     },
     async execute(sql, params) {
       const changes = (await send(sql, params)).filter(({ command }) => command !== 'SELECT');

@@ -4,7 +4,7 @@ import { DuctedError } from '../../base/errors.js';
 import type { Address } from '../open-database.js';
 import { requirePeer } from '../peer.js';
 import { withTimeout } from '../../base/promises.js';
-import { Lease } from './lease.js';
+import { PooledClient } from './pooled-client.js';
 
 const CONNECT_SECONDS = 10;
 
@@ -14,7 +14,7 @@ export class Pool {
   readonly #isOwn: boolean;
   readonly #connectSeconds: number;
   readonly #sockets = new Set<Socket>();
-  readonly #leases = new Set<Promise<void>>();
+  readonly #borrowed = new Set<Promise<void>>();
 
   constructor(address: Address) {
     this.#isOwn = typeof address === 'string';
@@ -29,7 +29,7 @@ export class Pool {
     return this.#pool.waitingCount > 0 && this.#pool.idleCount === 0;
   }
 
-  async lease(signal: AbortSignal): Promise<Lease> {
+  async acquire(signal: AbortSignal): Promise<PooledClient> {
     signal.throwIfAborted();
     const pool = this.#pool;
     // The wait for a busy pool has no limit, but the wait for the server has.
@@ -37,10 +37,10 @@ export class Pool {
     const connecting = (async () => pool.connect())();
     const timeoutMs = mustDial ? this.#connectSeconds * 1000 : Infinity;
     try {
-      const lease = new Lease(await withTimeout(timeoutMs, connecting, signal), signal);
-      this.#leases.add(lease.released);
-      void lease.released.then(() => this.#leases.delete(lease.released));
-      return lease;
+      const pooled = new PooledClient(await withTimeout(timeoutMs, connecting, signal), signal);
+      this.#borrowed.add(pooled.released);
+      void pooled.released.then(() => this.#borrowed.delete(pooled.released));
+      return pooled;
     } catch (error) {
       connecting.then((client) => client.release()).catch(() => {});
       throw signal.aborted ? error : this.#cannotConnect(error as NodeJS.ErrnoException);
@@ -48,7 +48,7 @@ export class Pool {
   }
 
   async close(): Promise<void> {
-    await Promise.all(this.#leases);
+    await Promise.all(this.#borrowed);
     if (!this.#isOwn) return;
     const ended = this.#pool.end();
     // Idle connections have now sent their goodbye. One that is still dialling would hold up the end.

@@ -3,8 +3,8 @@ import type PgCursor from 'pg-cursor';
 import { Cursor } from '../cursor.js';
 import type { Params, ResultRow } from '../database.js';
 import { requirePeer } from '../peer.js';
-import type { Lease } from './lease.js';
-import { bind, fromPostgres, RAW, type RawRow } from './values.js';
+import type { PooledClient } from './pooled-client.js';
+import { bind, fromPostgres, AS_TEXT, type TextRow } from './values.js';
 
 /** The first page is small, so that a job that wants few rows does not wait for many. */
 const FIRST_PAGE_ROWS = 100;
@@ -13,23 +13,23 @@ const WATCH_MS = 100;
 
 let Portal: typeof PgCursor | undefined;
 
-/** Reads through a cursor, which steps aside if its reader stands still while `isInTheWay`. */
+/** Reads through a cursor, which spills to disk if its reader stands still while `isBlocking`. */
 export async function* readPages(
-  borrow: () => Promise<Lease>,
+  borrow: () => Promise<PooledClient>,
   statement: { sql: string; params: Params },
-  isInTheWay: () => boolean,
+  isBlocking: () => boolean,
   signal: AbortSignal,
 ): AsyncGenerator<ResultRow[]> {
   Portal ??= requirePeer<typeof PgCursor>('pg-cursor', 'query() on PostgreSQL');
-  const portal = new Portal<RawRow>(statement.sql, bind(statement.params), RAW);
-  const lease = await borrow();
-  const { connection } = lease.client as unknown as Client;
+  const portal = new Portal<TextRow>(statement.sql, bind(statement.params), AS_TEXT);
+  const pooled = await borrow();
+  const { connection } = pooled.client as unknown as Client;
   let state: 'new' | 'open' | 'over' = 'new';
   let fields: FieldDef[] = [];
 
-  const fetch = (count: number): Promise<RawRow[]> =>
+  const fetch = (count: number): Promise<TextRow[]> =>
     new Promise((resolve, reject) => {
-      if (state === 'new') lease.client.query(portal);
+      if (state === 'new') pooled.client.query(portal);
       state = 'open';
       // pg-cursor never reports an error that comes at the commit, such as that of a deferred constraint.
       connection.once('errorMessage', reject);
@@ -40,11 +40,11 @@ export async function* readPages(
         resolve(rows);
       });
     });
-  const close = (): Promise<void> => lease.release(state === 'open' ? () => portal.close() : undefined);
-  const read = async (): Promise<RawRow[] | undefined> => {
+  const close = (): Promise<void> => pooled.release(state === 'open' ? () => portal.close() : undefined);
+  const read = async (): Promise<TextRow[] | undefined> => {
     if (state === 'over') return;
     const count = state === 'new' ? FIRST_PAGE_ROWS : PAGE_ROWS;
-    const rows = await lease
+    const rows = await pooled
       .run(() => fetch(count))
       .catch((error: unknown) => {
         // The server has dropped the cursor, and would never answer a request to close it.
@@ -61,12 +61,12 @@ export async function* readPages(
   const cursor = new Cursor({ read, close }, signal);
   let moved = true;
   const watch = setInterval(() => {
-    if (!moved && state === 'open' && isInTheWay()) void cursor.stepAside();
+    if (!moved && state === 'open' && isBlocking()) void cursor.spillToDisk();
     moved = false;
   }, WATCH_MS);
   try {
     for await (const rows of cursor) {
-      yield fromPostgres(lease.client, fields, rows);
+      yield fromPostgres(pooled.client, fields, rows);
       moved = true;
     }
   } finally {

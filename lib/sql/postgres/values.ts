@@ -1,36 +1,39 @@
 import type { CustomTypesConfig, FieldDef, PoolClient } from 'pg';
 import { parseExactJson } from '../../base/json.js';
 import type { Params, ResultRow } from '../database.js';
-import { encode, narrow, toRows } from '../values.js';
+import { encodeObject, toSafeNumber, toRows } from '../values.js';
 
 /** A value as it is bound. With `asArray`, an array is one of PostgreSQL's own rather than JSON. */
-export function toPostgres(value: unknown, place: string, asArray: boolean): unknown {
+export function toPostgres(value: unknown, label: string, asArray: boolean): unknown {
   if (['string', 'number', 'boolean', 'bigint'].includes(typeof value)) return value;
-  if (asArray && Array.isArray(value)) return value.map((item) => toPostgres(item, place, true));
-  return encode(value, place);
+  if (asArray && Array.isArray(value)) return value.map((item) => toPostgres(item, label, true));
+  return encodeObject(value, label);
 }
 
 export function bind(params: Params): unknown[] {
-  return params.map((value, place) => toPostgres(value, `$${place + 1}`, true));
+  return params.map((value, index) => toPostgres(value, `$${index + 1}`, true));
 }
 
 /** A row as the server sent it, which is fit to be kept in a file. */
-export type RawRow = (string | null)[];
+export type TextRow = (string | null)[];
 
 /** The settings of a query that gives raw rows. */
-export const RAW = { rowMode: 'array', types: { getTypeParser: () => String } as CustomTypesConfig } as const;
+export const AS_TEXT = {
+  rowMode: 'array',
+  types: { getTypeParser: () => String } as CustomTypesConfig,
+} as const;
 
-export function fromPostgres(client: PoolClient, fields: FieldDef[], rows: RawRow[]): ResultRow[] {
+export function fromPostgres(client: PoolClient, fields: FieldDef[], rows: TextRow[]): ResultRow[] {
   const parsers = fields.map(({ dataTypeID }) => parserFor(client, dataTypeID));
   const names = fields.map(({ name }) => name);
-  return toRows(names, rows, (text, place) => (text === null ? null : parsers[place]!(text)));
+  return toRows(names, rows, (text, index) => (text === null ? null : parsers[index]!(text)));
 }
 
 type Parser = (text: string) => unknown;
 
 /** By the id of a type, where pg's own reading would round a value or move it by the process's time zone. */
 const PARSERS: Record<number, Parser> = {
-  20: (text) => narrow(BigInt(text)), // bigint
+  20: (text) => toSafeNumber(BigInt(text)), // bigint
   114: parseExactJson, // json
   3802: parseExactJson, // jsonb
   1082: String, // date

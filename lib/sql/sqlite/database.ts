@@ -8,7 +8,7 @@ import {
   rolledBack,
   type Database,
   type Params,
-  type Refusals,
+  type RejectedRows,
   type ResultRow,
   type Statements,
   type TableRow,
@@ -22,7 +22,7 @@ import {
 } from '../open-sqlite.js';
 import { raceAbort } from '../../base/abort.js';
 import { toRows } from '../values.js';
-import { cursorOver, makeWay } from './reading.js';
+import { cursorOver, spillCursors } from './reading.js';
 import { scan, type Scanned } from './scan.js';
 import { Tables } from './tables.js';
 import { fromSqlite } from './values.js';
@@ -34,7 +34,7 @@ export class Sqlite implements Database {
   #file: string;
   #connection: SqliteDatabase | undefined;
   #tables: Tables | undefined;
-  readonly #inTurn = pLimit(1);
+  readonly #mutex = pLimit(1);
 
   /** `:memory:` is a database in memory, and an empty path is a temporary one that spills to disk. */
   constructor(path: string) {
@@ -87,27 +87,27 @@ export class Sqlite implements Database {
     return this.#attempt(true, signal, scanned.several ? () => this.#atomically(execute) : execute);
   }
 
-  store(rows: readonly TableRow[], skipBad: boolean, signal: AbortSignal): Promise<Refusals> {
+  store(rows: readonly TableRow[], skipBad: boolean, signal: AbortSignal): Promise<RejectedRows> {
     const insert = (some: readonly TableRow[]): void => (this.#tables ??= new Tables(this.#db)).insert(some);
-    const insertSingly = (): Refusals => {
-      const refusals: Refusals = new Map();
+    const insertSingly = (): RejectedRows => {
+      const rejected: RejectedRows = new Map();
       for (const row of rows) {
         try {
           insert([row]);
         } catch (error) {
           // As a rule SQLite undoes only the statement, but a table can ask for the whole transaction.
-          if (!this.blamesValues(error) || !this.#db.inTransaction) throw error;
-          refusals.set(row, error);
+          if (!this.isDataError(error) || !this.#db.inTransaction) throw error;
+          rejected.set(row, error);
         }
       }
-      return refusals;
+      return rejected;
     };
     return this.#attempt(true, signal, () => {
       try {
         this.#atomically(() => insert(rows));
         return new Map();
       } catch (error) {
-        if (!skipBad || !this.blamesValues(error)) throw error;
+        if (!skipBad || !this.isDataError(error)) throw error;
         return this.#atomically(insertSingly);
       }
     });
@@ -123,7 +123,7 @@ export class Sqlite implements Database {
       query: async (sql, params) => ifOpen(() => this.#query(scan(sql), params)),
       execute: async (sql, params) => ifOpen(() => this.#execute(scan(sql), params)),
     };
-    return this.#inTurn(async () => {
+    return this.#mutex(async () => {
       await this.#whenUnlocked(true, signal, () => this.#db.exec('BEGIN EXCLUSIVE'));
       try {
         const result = await raceAbort(work(inside), signal);
@@ -135,12 +135,12 @@ export class Sqlite implements Database {
     });
   }
 
-  blamesValues(error: unknown): boolean {
+  isDataError(error: unknown): boolean {
     return isBadRecord(error) || /^SQLITE_(CONSTRAINT|MISMATCH|TOOBIG)$/.test(sqliteCode(error) ?? '');
   }
 
   close(): Promise<void> {
-    return this.#inTurn(() => this.#connection?.close());
+    return this.#mutex(() => this.#connection?.close());
   }
 
   #prepare({ sql }: Scanned): SqliteStatement<SqliteValue[]> {
@@ -182,14 +182,14 @@ export class Sqlite implements Database {
   }
 
   #attempt<Result>(writes: boolean, signal: AbortSignal, work: () => Result): Promise<Result> {
-    return this.#inTurn(() => this.#whenUnlocked(writes, signal, work));
+    return this.#mutex(() => this.#whenUnlocked(writes, signal, work));
   }
 
   async #whenUnlocked<Result>(writes: boolean, signal: AbortSignal, work: () => Result): Promise<Result> {
     // A query on this connection would see the writes, and might never come to its end.
     if (writes)
       await raceAbort(
-        makeWay(({ owner }) => owner === this),
+        spillCursors(({ owner }) => owner === this),
         signal,
       );
     for (let waitedMs = 0; ;) {
@@ -203,7 +203,7 @@ export class Sqlite implements Database {
       }
       if (writes)
         await raceAbort(
-          makeWay(({ file }) => file === this.#file),
+          spillCursors(({ file }) => file === this.#file),
           signal,
         );
       // At random, so as not to keep in step with another writer.

@@ -47,9 +47,9 @@ export function cursorOver(
   return reader.cursor;
 }
 
-/** Has those queries let go of their locks. */
-export async function makeWay(
-  isInTheWay: (holder: { file: string; owner: object }) => boolean,
+/** Spills the open queries that `isBlocking` picks, which releases their read locks. */
+export async function spillCursors(
+  isBlocking: (holder: { file: string; owner: object }) => boolean,
 ): Promise<void> {
-  await Promise.all([...readers].filter(isInTheWay).map(({ cursor }) => cursor.stepAside()));
+  await Promise.all([...readers].filter(isBlocking).map(({ cursor }) => cursor.spillToDisk()));
 }

@@ -8,14 +8,14 @@ import { toSqlite } from './values.js';
  * NULL for a missing value and ignores a second statement.
  */
 export function scan(text: string): Scanned {
-  const places: number[] = [];
+  const indexes: number[] = [];
   const words: string[] = [];
   let count = 0;
   const sql = text.replace(TOKEN, (token) => {
     if (/^(\?|\$\d)/.test(token)) {
       const number = token === '?' ? count + 1 : Number(token.slice(1));
       count = Math.max(count, number);
-      places.push(number - 1);
+      indexes.push(number - 1);
       return '?';
     }
     if (/^[:@$]/.test(token))
@@ -38,7 +38,7 @@ export function scan(text: string): Scanned {
         throw badSql('The SQL has several statements. Only execute() takes that, without parameters.');
       if (params.length !== count)
         throw badSql(`The SQL takes ${count} parameters, but got ${params.length}.`);
-      return places.map((place) => toSqlite(params[place], `$${place + 1}`));
+      return indexes.map((index) => toSqlite(params[index], `$${index + 1}`));
     },
   };
 }

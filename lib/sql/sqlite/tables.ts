@@ -5,7 +5,7 @@ import {
   noSuchColumn,
   quote,
   tableName,
-  type Layout,
+  type InsertShape,
   type TableRow,
 } from '../database.js';
 import { sqliteCode, type SqliteDatabase, type SqliteStatement, type SqliteValue } from '../open-sqlite.js';
@@ -22,7 +22,7 @@ const MAX_PARAMS = 32_766;
 export class Tables {
   readonly #db: SqliteDatabase;
   /** By the number of rows that they take. */
-  readonly #inserts = new WeakMap<Layout, SqliteStatement[]>();
+  readonly #inserts = new WeakMap<InsertShape, SqliteStatement[]>();
 
   constructor(db: SqliteDatabase) {
     this.#db = db;
@@ -31,51 +31,51 @@ export class Tables {
   /** Rows that are alike go many to a statement, which halves the work. */
   insert(rows: readonly TableRow[]): void {
     for (let from = 0; from < rows.length;) {
-      const { layout } = rows[from]!;
-      const { columns } = layout;
+      const { shape } = rows[from]!;
+      const { columns } = shape;
       const most = columns.length ? Math.min(GROUP_ROWS, Math.floor(MAX_PARAMS / columns.length)) : 1;
       let alike = 1;
-      while (alike < most && rows[from + alike]?.layout === layout) alike++;
+      while (alike < most && rows[from + alike]?.shape === shape) alike++;
       // Only two sizes, so that few statements are compiled.
       const count = alike === most ? most : 1;
       const bound: SqliteValue[] = [];
       for (const end = from + count; from < end; from++) {
         const { values } = rows[from]!;
-        for (let place = 0; place < columns.length; place++)
-          bound.push(toSqlite(values[place], columns[place]!));
+        for (let index = 0; index < columns.length; index++)
+          bound.push(toSqlite(values[index], columns[index]!));
       }
-      this.#statement(layout, count).run(...bound);
+      this.#statement(shape, count).run(...bound);
     }
   }
 
-  #statement(layout: Layout, count: number): SqliteStatement {
-    if (!this.#inserts.has(layout)) {
-      this.#fit(layout);
-      this.#inserts.set(layout, []);
+  #statement(shape: InsertShape, count: number): SqliteStatement {
+    if (!this.#inserts.has(shape)) {
+      this.#fit(shape);
+      this.#inserts.set(shape, []);
     }
-    return (this.#inserts.get(layout)![count] ??= this.#db.prepare(
+    return (this.#inserts.get(shape)![count] ??= this.#db.prepare(
       insertSql(
-        layout,
+        shape,
         Array(count)
-          .fill(`(${layout.columns.map(() => '?').join()})`)
+          .fill(`(${shape.columns.map(() => '?').join()})`)
           .join(),
       ),
     ));
   }
 
-  #fit(layout: Layout): void {
-    const { columns } = layout;
+  #fit(shape: InsertShape): void {
+    const { columns } = shape;
     const spellings = new Map(columns.map((column) => [foldCase(column), column]));
     const twin = columns.find((column) => spellings.get(foldCase(column)) !== column);
     if (twin !== undefined) {
       const both = `${describeValue(twin)} and ${describeValue(spellings.get(foldCase(twin)))}`;
       throw badRecord(`The keys ${both} are one column to SQLite, which ignores case. Rename one.`);
     }
-    this.#alter(layout, this.#changesFor(layout));
+    this.#alter(shape, this.#changesFor(shape));
   }
 
   /** The columns made here have no type, so that SQLite converts nothing: '007' stays text, and 7 a number. */
-  #changesFor({ table, columns, upsertOn }: Layout): string[] {
+  #changesFor({ table, columns, upsertOn }: InsertShape): string[] {
     const name = table.at(-1)!;
     const schema = table.length > 1 ? table[0]! : null;
     const existing = this.#db
@@ -99,7 +99,7 @@ export class Tables {
     return added.map((column) => `ALTER TABLE ${tableName(table)} ADD COLUMN ${quote(column)}`);
   }
 
-  #alter({ table }: Layout, changes: string[]): void {
+  #alter({ table }: InsertShape, changes: string[]): void {
     if (!changes.length) return;
     try {
       this.#db.exec(`SAVEPOINT altering; ${changes.join('; ')}; RELEASE altering`);

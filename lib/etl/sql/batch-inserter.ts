@@ -3,14 +3,14 @@ import {
   badRecord,
   isNoSuchTable,
   type Database,
-  type Layout,
-  type Refusals,
+  type InsertShape,
+  type RejectedRows,
   type TableRow,
 } from '../../sql/database.js';
 import type { Row } from '../component.js';
-import { batchProcessor as batching } from '../components/batch.js';
-import type { Processor as Worker, Stage } from '../engine/stage.js';
-import { Layouts } from './layouts.js';
+import { batchProcessor } from '../components/batch.js';
+import type { Processor, Stage } from '../engine/stage.js';
+import { ShapeCache } from './shape-cache.js';
 
 /** @internal */
 export const BATCH_SIZE = 1000;
@@ -20,7 +20,7 @@ const WAIT_MS = 50;
 interface Target {
   readonly database: () => Database;
   /** The one table, or a function that picks one for a record. */
-  readonly tables: Layouts | ((record: object) => Layouts);
+  readonly tables: ShapeCache | ((record: object) => ShapeCache);
   readonly batchSize: number;
   readonly passesOn: boolean;
 }
@@ -30,40 +30,40 @@ interface Entry extends TableRow {
   readonly record: unknown;
   readonly position: number;
   /** Why it cannot be a row, if that is plain without asking the database. */
-  readonly unfit: unknown;
+  readonly invalid: unknown;
 }
 
-/** @internal A worker that stores records in batches. A bad record is rejected alone, and the order is kept. */
-export function storing(stage: Stage, { database, tables, batchSize, passesOn }: Target): Worker {
+/** @internal A processor that stores records in batches. A bad record is rejected alone, and the order is kept. */
+export function batchInserter(stage: Stage, { database, tables, batchSize, passesOn }: Target): Processor {
   const { session } = stage;
-  const isFixed = tables instanceof Layouts;
+  const isFixed = tables instanceof ShapeCache;
 
   const entryOf = (record: unknown, position: number): Entry => {
     const values: unknown[] = [];
     try {
       checkRecord(record);
-      const layout = (isFixed ? tables : tables(record)).read(record, values);
-      return { layout, values, record, position, unfit: undefined };
-    } catch (unfit) {
-      return { layout: NO_LAYOUT, values, record, position, unfit };
+      const shape = (isFixed ? tables : tables(record)).read(record, values);
+      return { shape, values, record, position, invalid: undefined };
+    } catch (invalid) {
+      return { shape: NO_SHAPE, values, record, position, invalid };
     }
   };
 
   const store = async (entries: Entry[]): Promise<void> => {
     if (session.failure) return;
-    const rows = entries.filter(({ unfit }) => !unfit);
+    const rows = entries.filter(({ invalid }) => !invalid);
     // Where a bad record fails the run, none after it may be stored.
     if (!stage.rejects && rows.length < entries.length && entries.length > 1) return storeHalves(entries);
-    let refusals: Refusals = new Map();
+    let rejected: RejectedRows = new Map();
     try {
-      if (rows.length) refusals = await database().store(rows, !!stage.rejects, session.signal);
+      if (rows.length) rejected = await database().store(rows, !!stage.rejects, session.signal);
     } catch (error) {
-      if (!database().blamesValues(error)) throw error;
+      if (!database().isDataError(error)) throw error;
       if (rows.length > 1) return storeHalves(entries);
-      refusals.set(rows[0]!, error);
+      rejected.set(rows[0]!, error);
     }
     for (const entry of entries) {
-      const error = entry.unfit ?? (refusals.size ? refusals.get(entry) : undefined);
+      const error = entry.invalid ?? (rejected.size ? rejected.get(entry) : undefined);
       if (error && isFixed && isNoSuchTable(error)) throw error;
       const pending = error ? stage.reject(error, entry) : passesOn && stage.push(entry.record);
       if (pending) await pending;
@@ -78,20 +78,20 @@ export function storing(stage: Stage, { database, tables, batchSize, passesOn }:
     await store(entries.slice(entries.length >> 1));
   };
 
-  const gatherer = batching(stage, { size: batchSize, waitMs: WAIT_MS }, (entries) =>
+  const gatherer = batchProcessor(stage, { size: batchSize, waitMs: WAIT_MS }, (entries) =>
     store(entries as Entry[]),
   );
   return {
     ...gatherer,
     write: (records, first) =>
       gatherer.write(
-        records.map((record, place) => entryOf(record, first + place)),
+        records.map((record, index) => entryOf(record, first + index)),
         first,
       ),
   };
 }
 
-const NO_LAYOUT: Layout = { table: [], columns: [], upsertOn: [] };
+const NO_SHAPE: InsertShape = { table: [], columns: [], upsertOn: [] };
 
 /** An array, a Map or a Date would make a row of nonsense, or of nothing. */
 function checkRecord(record: unknown): asserts record is Row {

@@ -1,16 +1,16 @@
 import { describeValue } from '../../base/errors.js';
-import { badRecord, type Layout } from '../../sql/database.js';
+import { badRecord, type InsertShape } from '../../sql/database.js';
 
-/** Records with keys of their own making must not fill the memory with layouts. */
-const MAX_LAYOUTS = 1000;
+/** Records with keys of their own making must not fill the memory with shapes. */
+const MAX_SHAPES = 1000;
 
-/** @internal The layouts of one table: one for each list of keys that its records come with. */
-export class Layouts {
+/** @internal The shapes of one table: one for each list of keys that its records come with. */
+export class ShapeCache {
   readonly #table: readonly string[];
   readonly #upsertOn: readonly string[];
   readonly #onMissingKey: ((key: string) => void) | undefined;
-  readonly #known = new Map<string, Layout>();
-  #last: Layout | undefined;
+  readonly #known = new Map<string, InsertShape>();
+  #last: InsertShape | undefined;
 
   constructor(
     table: readonly string[],
@@ -22,8 +22,8 @@ export class Layouts {
     this.#onMissingKey = onMissingKey;
   }
 
-  /** Gives a record's layout, and adds its values to `values`. A key whose value is undefined is left out. */
-  read(record: Record<string, unknown>, values: unknown[]): Layout {
+  /** Gives a record's shape, and adds its values to `values`. A key whose value is undefined is left out. */
+  read(record: Record<string, unknown>, values: unknown[]): InsertShape {
     const expected = this.#last?.columns;
     // Most records are like the one before, and need no list of their keys.
     let same = expected !== undefined;
@@ -35,20 +35,21 @@ export class Layouts {
     }
     if (same && expected!.length === values.length) return this.#last!;
     const columns = Object.keys(record).filter((key) => key !== '_headers' && record[key] !== undefined);
-    return (this.#last = this.#layoutOf(columns));
+    return (this.#last = this.#shapeOf(columns));
   }
 
-  #layoutOf(columns: string[]): Layout {
+  #shapeOf(columns: string[]): InsertShape {
     const id = JSON.stringify(columns);
     const known = this.#known.get(id);
     if (known) return known;
-    const unfit = columns.find((column) => column.includes('\0'));
-    if (unfit) throw badRecord(`The key ${describeValue(unfit)} cannot name a column, since it holds a NUL.`);
+    const invalid = columns.find((column) => column.includes('\0'));
+    if (invalid)
+      throw badRecord(`The key ${describeValue(invalid)} cannot name a column, since it holds a NUL.`);
     for (const key of this.#upsertOn) if (!columns.includes(key)) this.#onMissingKey?.(key);
-    if (this.#known.size === MAX_LAYOUTS) this.#known.clear();
-    const layout = { table: this.#table, columns, upsertOn: this.#upsertOn };
-    this.#known.set(id, layout);
-    return layout;
+    if (this.#known.size === MAX_SHAPES) this.#known.clear();
+    const shape = { table: this.#table, columns, upsertOn: this.#upsertOn };
+    this.#known.set(id, shape);
+    return shape;
   }
 }
 

@@ -13,12 +13,12 @@ const CANCEL_REQUEST = 80877102;
 const SURVIVABLE = /^(?!08|57P|XX)./;
 
 /** A connection out of a pool. When the signal fires, what it is doing is cancelled on the server. */
-export class Lease {
+export class PooledClient {
   readonly client: PoolClient;
   readonly released: Promise<void>;
   readonly #signal: AbortSignal;
   readonly #lost = new AbortController();
-  readonly #inTurn = pLimit(1);
+  readonly #mutex = pLimit(1);
   #onReleased: (() => void) | undefined;
 
   constructor(client: PoolClient, signal: AbortSignal) {
@@ -29,7 +29,7 @@ export class Lease {
 
   /** Makes one exchange with the server, after those before it. */
   run<Result>(exchange: () => Promise<Result>): Promise<Result> {
-    return this.#inTurn(async () => {
+    return this.#mutex(async () => {
       this.#signal.throwIfAborted();
       this.#lost.signal.throwIfAborted();
       const answer = raceAbort(exchange(), this.#lost.signal);
@@ -38,7 +38,7 @@ export class Lease {
       } catch (error) {
         if (this.#signal.aborted) await this.#cancel(answer);
         // A session that was sent a cancel request is dropped too, lest a late one hit its next user.
-        if (this.#signal.aborted || !SURVIVABLE.test(stateOf(error))) this.#lose(error);
+        if (this.#signal.aborted || !SURVIVABLE.test(sqlState(error))) this.#lose(error);
         throw error;
       }
     });
@@ -46,7 +46,7 @@ export class Lease {
 
   /** Gives the connection back, or drops it if `tidy` cannot leave it as it was found. It never rejects. */
   release(tidy?: () => Promise<unknown>): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#mutex(async () => {
       if (!this.#onReleased) return;
       if (tidy && !this.#lost.signal.aborted) {
         const timer = setTimeout(this.#lose, CANCEL_TRIES * CANCEL_WAIT_MS);
@@ -89,7 +89,7 @@ export class Lease {
 }
 
 /** The SQLSTATE of an error that the server sent. */
-export function stateOf(error: unknown): string {
+export function sqlState(error: unknown): string {
   const { severity, code } = Object(error) as { severity?: string; code?: string };
   return (severity && code) ?? '';
 }
