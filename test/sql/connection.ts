@@ -148,6 +148,7 @@ both('an abort undoes an open transaction', async (t, db) => {
 
 const SLEEPERS = `SELECT pid FROM pg_stat_activity WHERE wait_event = 'PgSleep' AND datname = current_database()`;
 
+// This fails if pg drops the private fields that lib/sql/postgres/cancel.ts reads.
 postgres('an abort cancels a statement on the server', async (t, db) => {
   await db.exec('CREATE TABLE t (n integer, slow text DEFAULT pg_sleep(500)::text)');
   const sleep = 'SELECT pg_sleep(500)';
@@ -248,6 +249,7 @@ postgres('no error shows a password', async (t, db) => {
     [() => selectOne(db.pool({ connectionString: `${db.url}x` })), `Cannot connect to PostgreSQL at ${host}`],
     [() => selectOne(silent), 'no answer in 1 s'],
     [() => selectOne(db.url.replace(password, `12/${password}`)), 'percent-encoded'],
+    [() => selectOne(db.url.replace(password, `a@${password}/x`)), 'percent-encoded'],
     [() => selectOne(db.url.replace(host, `${host}99999`)), 'The PostgreSQL URL cannot be read'],
     [() => selectOne(db.url.replace('postgres:', 'mysql:')), 'a string of another form'],
     [() => selectOne('db', { db: `host=127.0.0.1 password=${password}` }), 'a string of another form'],

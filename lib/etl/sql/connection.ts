@@ -2,7 +2,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { assertArgument, checkFunction } from '../../base/checks.js';
 import { DuctedError, describeValue } from '../../base/errors.js';
 import type { Params, Statements } from '../../sql/database.js';
-import { isAddress } from '../../sql/open-database.js';
+import { isAddress } from '../../sql/address.js';
 import { builtIn, type BuiltIn, type Row } from '../component.js';
 import { checkSql, redactedArgumentError, SharedDatabase } from './shared-database.js';
 

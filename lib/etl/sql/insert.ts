@@ -1,7 +1,7 @@
-import { assertArgument, checkCount } from '../../base/checks.js';
+import { assertArgument, checkCount, checkOptions } from '../../base/checks.js';
 import { describeValue } from '../../base/errors.js';
 import { badRecord } from '../../sql/database.js';
-import type { Address } from '../../sql/open-database.js';
+import type { Address } from '../../sql/address.js';
 import { builtIn, type BuiltIn } from '../component.js';
 import { ShapeCache } from './shape-cache.js';
 import { checkDb, redactedArgumentError, SharedDatabase } from './shared-database.js';
@@ -21,11 +21,10 @@ export interface InsertOptions {
 /** Stores each record as a row, a batch to a transaction, and passes it on once it is committed. */
 export function insert(db: Address, options: InsertOptions = {}): BuiltIn<unknown> {
   checkDb('insert(): db', db);
+  // Not left to checkOptions, which would show a URL that was passed here by mistake.
   if (!options || typeof options !== 'object')
     throw redactedArgumentError('insert(): options', "like { table: 'people' }", options);
-  const { table, upsertOn = [], batchSize = BATCH_SIZE, ...unknown } = options;
-  // With a misspelt `upsertOn`, every run would add its rows again.
-  for (const key of Object.keys(unknown)) assertArgument(false, 'insert(): an option', OPTIONS, key);
+  const { table, upsertOn = [], batchSize = BATCH_SIZE } = checkOptions('insert()', options, OPTIONS);
   const fits = table === undefined || isName(table) || (areNames(table) && table.length === 2);
   assertArgument(fits, 'insert(): table', 'a name, or [schema, name]', table);
   checkCount('insert(): batchSize', batchSize);
@@ -55,7 +54,7 @@ export function insert(db: Address, options: InsertOptions = {}): BuiltIn<unknow
   });
 }
 
-const OPTIONS = 'table, upsertOn or batchSize';
+const OPTIONS = ['table', 'upsertOn', 'batchSize'];
 
 function byType(shapesOf: (table: string[]) => ShapeCache): (record: object) => ShapeCache {
   const known = new Map<string, ShapeCache>();

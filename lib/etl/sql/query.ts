@@ -1,6 +1,6 @@
 import { assertArgument } from '../../base/checks.js';
 import type { Params, ResultRow } from '../../sql/database.js';
-import type { Address } from '../../sql/open-database.js';
+import type { Address } from '../../sql/address.js';
 import { builtIn, type BuiltIn, type Row } from '../component.js';
 import type { JobContext } from '../context.js';
 import type { Stage } from '../engine/stage.js';

@@ -1,7 +1,8 @@
 import { assertArgument } from '../../base/checks.js';
 import { DuctedError, describeValue } from '../../base/errors.js';
 import type { Database } from '../../sql/database.js';
-import { isAddress, openDatabase, type Address } from '../../sql/open-database.js';
+import { isAddress, type Address } from '../../sql/address.js';
+import { openDatabase } from '../../sql/open-database.js';
 import type { Config } from '../context.js';
 import type { Session } from '../engine/session.js';
 import type { Stage } from '../engine/stage.js';

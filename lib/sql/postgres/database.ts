@@ -10,7 +10,7 @@ import {
   type Statements,
   type TableRow,
 } from '../database.js';
-import type { Address } from '../open-database.js';
+import type { Address } from '../address.js';
 import { raceAbort } from '../../base/abort.js';
 import { sqlState, type PooledClient } from './pooled-client.js';
 import { Pool } from './pool.js';

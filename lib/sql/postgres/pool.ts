@@ -1,9 +1,9 @@
-import { Socket } from 'node:net';
 import type Pg from 'pg';
 import { DuctedError } from '../../base/errors.js';
-import type { Address } from '../open-database.js';
-import { requirePeer } from '../peer.js';
+import type { Address } from '../address.js';
+import { hasCutPassword, hidePassword, hostIn } from '../server-url.js';
 import { withTimeout } from '../../base/promises.js';
+import { createDriverPool, type DriverPool } from './driver-pool.js';
 import { PooledClient } from './pooled-client.js';
 
 const CONNECT_SECONDS = 10;
@@ -11,14 +11,16 @@ const CONNECT_SECONDS = 10;
 /** The user's pool, which is only borrowed from; or, for a URL, one that lasts until `close`. */
 export class Pool {
   readonly #pool: Pg.Pool;
-  readonly #isOwn: boolean;
+  readonly #own: DriverPool | undefined;
   readonly #connectSeconds: number;
-  readonly #sockets = new Set<Socket>();
   readonly #borrowed = new Set<Promise<void>>();
 
   constructor(address: Address) {
-    this.#isOwn = typeof address === 'string';
-    this.#pool = typeof address === 'string' ? this.#create(address) : (address as Pg.Pool);
+    if (typeof address === 'string') {
+      if (hasCutPassword(address)) throw badUrl();
+      this.#own = createDriverPool(address);
+    }
+    this.#pool = this.#own?.driver ?? (address as Pg.Pool);
     const { connectionString = '', connectionTimeoutMillis = 0 } = this.#pool.options;
     const inUrl = Number(/[?&]connect_timeout=(\d+)/.exec(connectionString)?.[1]);
     this.#connectSeconds = inUrl || connectionTimeoutMillis / 1000 || CONNECT_SECONDS;
@@ -49,39 +51,19 @@ export class Pool {
 
   async close(): Promise<void> {
     await Promise.all(this.#borrowed);
-    if (!this.#isOwn) return;
+    if (!this.#own) return;
     const ended = this.#pool.end();
     // Idle connections have now sent their goodbye. One that is still dialling would hold up the end.
-    for (const socket of this.#sockets) socket.destroy();
+    this.#own.destroySockets();
     await ended;
-  }
-
-  #create(url: string): Pg.Pool {
-    // Such a password would be taken for a port and a database, which errors show.
-    if (/^[^/]*\/\/[^/?#]*:[^/?#]*[/?#].*@/.test(url)) throw badUrl();
-    const pg = requirePeer<typeof Pg>('pg', 'PostgreSQL');
-    const stream = (): Socket => {
-      const socket = new Socket().on('close', () => this.#sockets.delete(socket));
-      this.#sockets.add(socket);
-      return socket;
-    };
-    const pool = new pg.Pool({
-      connectionString: url,
-      keepAlive: true,
-      fallback_application_name: 'ducted',
-      stream,
-    });
-    // The pool drops an idle connection that breaks, and the next statement gets a new one.
-    return pool.on('error', () => {});
   }
 
   #cannotConnect(cause: NodeJS.ErrnoException): DuctedError {
     if (cause.code === 'ERR_INVALID_URL' || cause instanceof URIError) return badUrl();
     const { connectionString = '', host, port } = this.#pool.options;
-    const server =
-      /\/\/(?:[^/?#]*@)?([^/?#@]+)(?![^]*@)/.exec(connectionString)?.[1] ??
-      [host, port].filter(Boolean).join(':');
-    const message = `Cannot connect to PostgreSQL${server && ` at ${server}`}: ${cause.message || cause.code}.`;
+    const server = hostIn(connectionString) ?? [host, port].filter(Boolean).join(':');
+    const why = hidePassword(cause.message || `${cause.code}`, connectionString);
+    const message = `Cannot connect to PostgreSQL${server && ` at ${server}`}: ${why}.`;
     return new DuctedError('CANNOT_CONNECT', message, { cause });
   }
 }

@@ -1,14 +1,11 @@
-import { connect } from 'node:net';
-import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import type { PoolClient } from 'pg';
 import { DuctedError } from '../../base/errors.js';
 import { raceAbort } from '../../base/abort.js';
+import { cancelStatement } from './cancel.js';
 
-const CANCEL_TRIES = 4;
-const CANCEL_WAIT_MS = 250;
-/** What stands for the protocol's version in a CancelRequest. */
-const CANCEL_REQUEST = 80877102;
+/** How long a connection gets to be reset before it is dropped instead. */
+const RESET_MS = 1000;
 /** Any SQLSTATE but those of a broken connection, a shutdown and an internal error. */
 const SURVIVABLE = /^(?!08|57P|XX)./;
 
@@ -36,7 +33,7 @@ export class PooledClient {
       try {
         return await raceAbort(answer, this.#signal);
       } catch (error) {
-        if (this.#signal.aborted) await this.#cancel(answer);
+        if (this.#signal.aborted) await cancelStatement(this.client, answer);
         // A session that was sent a cancel request is dropped too, lest a late one hit its next user.
         if (this.#signal.aborted || !SURVIVABLE.test(sqlState(error))) this.#lose(error);
         throw error;
@@ -49,7 +46,7 @@ export class PooledClient {
     return this.#mutex(async () => {
       if (!this.#onReleased) return;
       if (tidy && !this.#lost.signal.aborted) {
-        const timer = setTimeout(this.#lose, CANCEL_TRIES * CANCEL_WAIT_MS);
+        const timer = setTimeout(this.#lose, RESET_MS);
         await raceAbort(tidy(), this.#lost.signal).catch(this.#lose);
         clearTimeout(timer);
       }
@@ -69,34 +66,10 @@ export class PooledClient {
     );
 
   readonly #lose = (error?: unknown): void => this.#lost.abort(error);
-
-  /** Closing the socket would leave the statement running. A request that overtakes it is ignored, so it is repeated. */
-  async #cancel(answer: Promise<unknown>): Promise<void> {
-    const { host, port, processID, secretKey } = this.client as PoolClient & Backend;
-    const request = Buffer.alloc(16);
-    [request.length, CANCEL_REQUEST, processID, secretKey].forEach((n, at) =>
-      request.writeInt32BE(n, at * 4),
-    );
-    const answered = Promise.allSettled([answer]);
-    for (let tries = 0; tries < CANCEL_TRIES; tries++) {
-      const socket = host.startsWith('/') ? connect(`${host}/.s.PGSQL.${port}`) : connect(port, host);
-      socket.on('error', () => {}).write(request);
-      const ended = await Promise.race([answered, sleep(CANCEL_WAIT_MS << tries, false, { ref: false })]);
-      socket.destroy();
-      if (ended) return;
-    }
-  }
 }
 
 /** The SQLSTATE of an error that the server sent. */
 export function sqlState(error: unknown): string {
   const { severity, code } = Object(error) as { severity?: string; code?: string };
   return (severity && code) ?? '';
-}
-
-interface Backend {
-  host: string;
-  port: number;
-  processID: number;
-  secretKey: number;
 }

@@ -1,6 +1,5 @@
 import { existsSync, mkdirSync, realpathSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import { DuctedError } from '../../base/errors.js';
 import {
@@ -22,6 +21,7 @@ import {
 } from '../open-sqlite.js';
 import { raceAbort } from '../../base/abort.js';
 import { toRows } from '../values.js';
+import { inTransaction, isBusy, retryWhileBusy } from './locking.js';
 import { cursorOver, spillCursors } from './reading.js';
 import { scan, type Scanned } from './scan.js';
 import { Tables } from './tables.js';
@@ -169,14 +169,10 @@ export class Sqlite implements Database {
 
   /** Exclusive, so that it is busy at its start or not at all. */
   #atomically<Result>(work: () => Result): Result {
-    this.#db.exec('BEGIN EXCLUSIVE');
     try {
-      const result = work();
-      this.#db.exec('COMMIT');
-      return result;
+      return inTransaction(this.#db, 'EXCLUSIVE', work);
     } catch (error) {
       this.#tables = undefined;
-      if (this.#db.inTransaction) this.#db.exec('ROLLBACK');
       throw error;
     }
   }
@@ -186,30 +182,18 @@ export class Sqlite implements Database {
   }
 
   async #whenUnlocked<Result>(writes: boolean, signal: AbortSignal, work: () => Result): Promise<Result> {
+    const spill = async (isBlocking: Parameters<typeof spillCursors>[0]): Promise<void> => {
+      if (writes) await raceAbort(spillCursors(isBlocking), signal);
+    };
     // A query on this connection would see the writes, and might never come to its end.
-    if (writes)
-      await raceAbort(
-        spillCursors(({ owner }) => owner === this),
-        signal,
-      );
-    for (let waitedMs = 0; ;) {
-      signal.throwIfAborted();
-      try {
-        return work();
-      } catch (cause) {
-        if (sqliteCode(cause) !== 'SQLITE_BUSY') throw cause;
-        const message = `${this.#file} has been locked by another connection for ${LOCK_WAIT_MS / 1000} s.`;
-        if (waitedMs > LOCK_WAIT_MS) throw new DuctedError('DATABASE_LOCKED', message, { cause });
-      }
-      if (writes)
-        await raceAbort(
-          spillCursors(({ file }) => file === this.#file),
-          signal,
-        );
-      // At random, so as not to keep in step with another writer.
-      const delayMs = 1 + Math.random() * Math.min(waitedMs, 25);
-      await sleep(delayMs);
-      waitedMs += delayMs;
+    await spill(({ owner }) => owner === this);
+    const onBusy = (): Promise<void> => spill(({ file }) => file === this.#file);
+    try {
+      return await retryWhileBusy(work, { timeoutMs: LOCK_WAIT_MS, maxDelayMs: 25, signal, onBusy });
+    } catch (cause) {
+      if (!isBusy(cause)) throw cause;
+      const message = `${this.#file} has been locked by another connection for ${LOCK_WAIT_MS / 1000} s.`;
+      throw new DuctedError('DATABASE_LOCKED', message, { cause });
     }
   }
 }

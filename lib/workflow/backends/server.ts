@@ -1,5 +1,6 @@
 import { assertArgument } from '../../base/checks.js';
 import { DuctedError, toError } from '../../base/errors.js';
+import { hasCutPassword, hidePassword, hostIn } from '../../sql/server-url.js';
 
 /** How long a server may take to accept a connection. */
 export const CONNECT_MS = 10_000;
@@ -16,7 +17,7 @@ export class Server {
   readonly name: string;
   readonly #url: URL;
   readonly #failed: string;
-  readonly #secrets: RegExp | undefined;
+  readonly #text: string;
 
   /** `products` has the server's name for each scheme. `failed` is the code for errors of a server that did answer. */
   constructor(owner: string, url: unknown, products: Record<string, string>, failed: string) {
@@ -33,15 +34,8 @@ export class Server {
     }
     this.#url = parsed;
     this.#failed = failed;
-    this.name = `${product} at ${parsed.searchParams.get('host') ?? (parsed.host || 'its default address')}`;
-    const secrets = [
-      parsed.password,
-      decodeURIComponent(parsed.password),
-      parsed.searchParams.get('password'),
-    ];
-    const pattern = secrets.flatMap((secret) => (secret ? secret.replace(/\W/g, '\\$&') : [])).join('|');
-    // Only as a whole word, or a password of one letter would blot out half of each message.
-    this.#secrets = pattern ? new RegExp(`(?<!\\w)(${pattern})(?!\\w)`, 'g') : undefined;
+    this.#text = url;
+    this.name = `${product} at ${hostIn(url) ?? (parsed.host ? 'the address in its URL' : 'its default address')}`;
   }
 
   /** A copy, with the password. */
@@ -56,7 +50,7 @@ export class Server {
     const code = error.code ?? error.statusCode;
     // When each address of a host has refused, Node's error has a code and no message.
     const said = (error.message || `${code}`).replace(/\.$/, '');
-    const text = this.#secrets ? said.replace(this.#secrets, '***') : said;
+    const text = hidePassword(said, this.#text);
     const cause = Object.assign(new Error(text), code !== undefined && { code });
     const fix = REFUSED.test(said)
       ? 'Check the user and the password in the URL.'
@@ -73,9 +67,7 @@ function parse(text: string): URL | undefined {
     const url = new URL(text.replace(/^([^/]*\/\/[^/]*@)\//, '$1localhost/'));
     // It throws for a stray %.
     decodeURIComponent(url.username + url.password);
-    // A password with a bare / ? or # would be taken for a port and a path, which errors show.
-    const isCut = /^[^/]*\/\/[^/?#@]*:[^/?#@]*([/#][^?]*|\?[^=]*)@/.test(text);
-    return isCut || !text.includes('://') ? undefined : url;
+    return hasCutPassword(text) || !text.includes('://') ? undefined : url;
   } catch {
     return undefined;
   }

@@ -1,14 +1,14 @@
 import { mkdirSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { DuctedError, toError } from '../../base/errors.js';
 import { openSqlite, sqliteCode, type SqliteDatabase, type SqliteStatement } from '../../sql/open-sqlite.js';
+import { inTransaction, retryWhileBusy } from '../../sql/sqlite/locking.js';
 import { FORMAT, newerFormat } from '../ports.js';
 
 /** "duct" in ASCII, in the file's header. */
 const APPLICATION_ID = 0x64756374;
 /** How long another process may keep the file locked. */
-const BUSY_MS = 30_000;
+const BUSY = { timeoutMs: 30_000, maxDelayMs: 4 };
 
 /** The one at place N takes a file from format N to N + 1. One that has been released never changes. */
 const MIGRATIONS = [
@@ -75,28 +75,17 @@ export class SqliteFile {
 
   /** Calls `work`, and again for as long as another process has the file locked. */
   async read<Result>(work: () => Result): Promise<Result> {
-    for (const deadline = Date.now() + BUSY_MS; ; await sleep(Math.random() * 5)) {
-      try {
-        return work();
-      } catch (error) {
-        if (sqliteCode(error) !== 'SQLITE_BUSY' || Date.now() > deadline) throw explain(this.#path, error);
-      }
+    try {
+      return await retryWhileBusy(work, BUSY);
+    } catch (error) {
+      throw explain(this.#path, error);
     }
   }
 
-  /** The same, in one transaction. */
+  /** Like `read`, in one transaction. */
   write<Result>(work: (format: number) => Result): Promise<Result> {
-    return this.read(() => {
-      this.sql('BEGIN IMMEDIATE').run();
-      try {
-        // A newer ducted may have migrated the file while this one had it open.
-        const result = work(this.#format());
-        this.sql('COMMIT').run();
-        return result;
-      } finally {
-        if (this.#db.inTransaction) this.#db.exec('ROLLBACK');
-      }
-    });
+    // A newer ducted may have migrated the file while this one had it open.
+    return this.read(() => inTransaction(this.#db, 'IMMEDIATE', () => work(this.#format())));
   }
 
   close(): void {
