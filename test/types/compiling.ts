@@ -1,28 +1,13 @@
 import { cpSync, readdirSync } from 'node:fs';
 import { resolve } from 'node:path';
 import t from 'tap';
-import ts from 'typescript';
+import { compile } from '../support/compile.js';
 
 const folder = resolve('test/types/fixtures');
+const fixtures = readdirSync(folder).map((name) => resolve(folder, name));
 
-/** Compiles the fixtures named, and any files given as text, against the built package. */
-function compile(names, texts = {}, extra = {}) {
-  const options = {
-    strict: true,
-    noEmit: true,
-    skipLibCheck: true,
-    module: ts.ModuleKind.NodeNext,
-    target: ts.ScriptTarget.ES2022,
-    types: ['node'],
-    ...extra,
-  };
-  const host = ts.createCompilerHost(options);
-  host.readFile = (path) => texts[path.slice(folder.length + 1)] ?? ts.sys.readFile(path);
-  const roots = [...names, ...Object.keys(texts)].map((name) => resolve(folder, name));
-  const program = ts.createProgram(roots, options, host);
-  const errors = ts.getPreEmitDiagnostics(program).map((error) => ts.formatDiagnostic(error, host));
-  return { errors, instantiations: program.getInstantiationCount() };
-}
+/** Compiles `text` as if it were a file among the fixtures. */
+const compileText = (name, text) => compile([], { texts: { [resolve(folder, name)]: text } });
 
 function chain(start, length, more = '') {
   const places = Array.from({ length }, (_, i) => i + 1);
@@ -41,12 +26,12 @@ function chain(start, length, more = '') {
 
 // A line that must not compile is marked @ts-expect-error, which is itself an error if the line compiles.
 t.test('what must compile does, and what must not does not', async (t) => {
-  t.strictSame(compile(readdirSync(folder)).errors, []);
+  t.strictSame(compile(fixtures).errors, []);
 });
 
 t.test('the same under the stricter options', async (t) => {
   const stricter = { exactOptionalPropertyTypes: true, noUncheckedIndexedAccess: true };
-  t.strictSame(compile(readdirSync(folder), {}, stricter).errors, []);
+  t.strictSame(compile(fixtures, { options: stricter }).errors, []);
 });
 
 t.test('a step that does not fit is an error at that step', async (t) => {
@@ -57,7 +42,7 @@ t.test('a step that does not fit is an error at that step', async (t) => {
       misfit,
       fits,
     );`;
-  const { errors } = compile([], { 'misfit.ts': text });
+  const { errors } = compileText('misfit.ts', text);
   t.equal(errors.length, 1);
   t.match(errors[0], /misfit\.ts\(5,7\)/);
 });
@@ -68,7 +53,7 @@ for (const [name, start, more] of [
   ['overwriting', 'pipe<{ id: string }>()', ', id: data.id + "!"'],
 ]) {
   t.test(`a chain of 50 assigns knows every key: ${name}`, async (t) => {
-    const { errors, instantiations } = compile([], { 'chain.ts': chain(start, 50, more) });
+    const { errors, instantiations } = compileText('chain.ts', chain(start, 50, more));
     t.strictSame(errors, []);
     // The compiler's work as a count, which a loaded machine does not change.
     t.ok(instantiations < 1_000_000, `${instantiations} instantiations`);
@@ -76,7 +61,7 @@ for (const [name, start, more] of [
 }
 
 t.test('so does one of 100', async (t) => {
-  t.strictSame(compile([], { 'chain.ts': chain('pipe<{ id: string }>()', 100) }).errors, []);
+  t.strictSame(compileText('chain.ts', chain('pipe<{ id: string }>()', 100)).errors, []);
 });
 
 t.test('a library can export steps and pipes, and emit their declarations', async (t) => {
@@ -95,5 +80,5 @@ t.test('a library can export steps and pipes, and emit their declarations', asyn
   const project = t.testdir({ 'package.json': '{ "type": "module" }', 'library.ts': text });
   for (const part of ['package.json', 'dist'])
     cpSync(part, `${project}/node_modules/ducted/${part}`, { recursive: true });
-  t.strictSame(compile([`${project}/library.ts`], {}, { declaration: true }).errors, []);
+  t.strictSame(compile([`${project}/library.ts`], { options: { declaration: true } }).errors, []);
 });
