@@ -9,17 +9,19 @@ t.teardown(server.stop);
 let databases = 0;
 const fresh = () => couchdb({ url: server.url, db: `test_${++databases}` });
 
-await t.test('as a store', (t) => storeConformance(t, fresh));
-await t.test('with documents and states in one database', (t) =>
+await t.test('CouchDB keeps the contract of a store', (t) => storeConformance(t, fresh));
+await t.test('workflows run on CouchDB, with documents and states in one database', (t) =>
   conformance(t, () => {
     const both = fresh();
     return { docStore: both, stateStore: both };
   }),
 );
-await t.test('as the state store alone', (t) => conformance(t, () => ({ stateStore: fresh() })));
-await t.test('as the doc store beside another store', (t) =>
+await t.test('workflows run with CouchDB as the state store alone', (t) =>
+  conformance(t, () => ({ stateStore: fresh() })),
+);
+await t.test('workflows run with CouchDB as the doc store beside another store', (t) =>
   conformance(t, () => ({ docStore: fresh(), store: memory() })),
 );
-await t.test('with the state inside the document', (t) =>
+await t.test('workflows run on CouchDB, with the state inside the document', (t) =>
   conformance(t, () => ({ docStore: fresh() }), { lacks: ['listing', 'sharing'] }),
 );

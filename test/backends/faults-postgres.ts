@@ -8,7 +8,7 @@ await withServers(t, 'a fleet outlasts', async (t, { postgres, outlasts }) => {
   await outlasts('PostgreSQL restarted', outage(postgres));
   await outlasts('PostgreSQL crashed, with the queue in it', outage(postgres, { crash: true }), 'PostgreSQL');
 
-  await t.test('processes that migrate an empty database at once', async (t) => {
+  await t.test('processes that migrate an empty database at once all succeed', async (t) => {
     const url = await postgres.freshDatabase();
     const flock = await fleet(t, { postgres: url, bullmq: url });
     const admin = new pg.Client(url);

@@ -52,15 +52,19 @@ const eachFails = (t, port, why) =>
     ),
   );
 
-await t.test('a closed port', async (t) => eachFails(t, await closedPort(t), 'ECONNREFUSED'));
-await t.test('a silent port', async (t) => eachFails(t, (await listen(t)).port, 'timeout|no answer in 10 s'));
+await t.test('every back end fails clearly on a closed port', async (t) =>
+  eachFails(t, await closedPort(t), 'ECONNREFUSED'),
+);
+await t.test('every back end gives up on a silent port', async (t) =>
+  eachFails(t, (await listen(t)).port, 'timeout|no answer in 10 s'),
+);
 
-await t.test('a port that hangs up', async (t) => {
+await t.test('every back end fails clearly on a port that hangs up', async (t) => {
   const { port } = await listen(t, (socket) => socket.once('data', () => socket.end()));
   await eachFails(t, port, '.');
 });
 
-await t.test('a server that repeats the password in its complaint', async (t) => {
+await t.test('a password that the server repeats in its complaint is not shown', async (t) => {
   const { port } = await listen(t, (socket) =>
     socket.on('data', (commands) =>
       socket.write(`-ERR bad '${PASSWORD}'\r\n`.repeat(`${commands}`.match(/^\*/gm).length)),
@@ -114,7 +118,7 @@ await t.test('with real servers', skipWithout('postgres', 'redis'), async (t) =>
   const [database, redis] = await Promise.all([startPostgres(), startRedis({ password: 'right' })]);
   t.teardown(() => Promise.all([database.stop(), redis.stop()]));
 
-  await t.test('a wrong password', async (t) => {
+  await t.test('a wrong password fails the push, and is not shown', async (t) => {
     for (const [name, optionsAt] of backEnds.slice(0, 3)) {
       const { host } = new URL(name === 'Redis' ? redis.url : database.url);
       await pushFails(t, optionsAt(`${LOGIN}@${host}`), {
@@ -124,7 +128,7 @@ await t.test('with real servers', skipWithout('postgres', 'redis'), async (t) =>
     }
   });
 
-  await t.test('a database that is not there', async (t) => {
+  await t.test('a database that is not there fails the push, with the cause', async (t) => {
     const store = postgres(`${database.url}_not`);
     await pushFails(t, { store, queue: anyQueue }, { message: /"postgres_not" does not exist/ });
     const queue = bullmq(`${redis.url}/99`);

@@ -79,7 +79,7 @@ t.test('the browser bundles', skipWithout('chromium'), async (t) => {
   t.match(bundled.outcome, /hello[^]*greet/, 'the observers run through a bundler');
   t.strictSame(bundled.faults, []);
 
-  await t.test("the manual's pages", async (t) => {
+  await t.test('the HTML pages in the manual work', async (t) => {
     for (const path of ['/classic.html', '/modern.html']) {
       const { page, faults } = await openPage(browser);
       await page.goto(origin + path);
@@ -91,7 +91,7 @@ t.test('the browser bundles', skipWithout('chromium'), async (t) => {
     }
   });
 
-  await t.test('localStorage.debug', async (t) => {
+  await t.test('localStorage.debug turns on the log of steps', async (t) => {
     const { page } = await openPage(browser);
     await page.goto(`${origin}/small`);
     const lines = [];

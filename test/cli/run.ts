@@ -120,7 +120,7 @@ t.test('--input reads the same records from any format, named or piped', async (
   );
 });
 
-t.test('--input and --test on a job', async (t) => {
+t.test('--input gives a job its records, and --test runs it in test mode', async (t) => {
   const { ducted, json, cwd } = project({
     'in.csv': 'a,b\n1,2\n3\n5,6\n',
     'own.csv': 'a\nown\n',

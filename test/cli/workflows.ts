@@ -121,7 +121,7 @@ t.test("users' text stays text", async (t) => {
   t.hasStrict(await json(['status', 'orders', odd]), { id: odd });
 });
 
-t.test('stopping a worker, and cancelling', async (t) => {
+t.test('a stopped worker commits the handler under way, and cancel pauses a document', async (t) => {
   const { ducted, json, start } = orders();
   const holding = async (id, options = '') => {
     await ducted(`push orders {"id":"${id}","hold":"${id}"}`);

@@ -67,7 +67,7 @@ t.test('the signal is made only when asked for', async (t) => {
   t.equal(controllers().length, 1);
 });
 
-t.test('any other property belongs to the run', async (t) => {
+t.test('a property that a step sets on its context belongs to the run', async (t) => {
   const key = Symbol('key');
   const look = async (ctx) => void ctx.data.seen.push(ctx.user, ctx[key]);
   const set = async (ctx) => void (ctx.user = ctx[key] = ctx.data.name);
@@ -77,7 +77,7 @@ t.test('any other property belongs to the run', async (t) => {
   t.strictSame(b.seen, [undefined, undefined, 'b', 'b', 'b', 'b']);
 });
 
-t.test('in, delete and keys do not see such a property, and a member cannot be overwritten', async (t) => {
+t.test("in, delete and keys miss a run's properties, and ctx's members cannot be replaced", async (t) => {
   await pipe(async (ctx) => {
     ctx.user = 'u';
     delete ctx.user;

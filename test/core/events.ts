@@ -46,7 +46,7 @@ t.test('warnings, progress and reshaping bubble outward', async (t) => {
   );
 });
 
-t.test('the arguments of each event', async (t) => {
+t.test('each event has its documented arguments', async (t) => {
   const heard = {};
   let own;
   const error = new Error('x');

@@ -64,7 +64,7 @@ t.test('an abort fires the signal, abandons the step, and fails the run with the
   }
 });
 
-t.test('without a reason it is an AbortError, and after the end it does nothing', async (t) => {
+t.test('an abort without a reason is an AbortError, and one after the end does nothing', async (t) => {
   const run = pipe(held()).run();
   run.abort();
   t.equal((await failureOf(run)).name, 'AbortError');
@@ -108,7 +108,7 @@ t.test('a thousand runs on one signal share one listener, and leave none', async
   t.strictSame([listeners(), warnings()], [0, []]);
 });
 
-t.test('a second installed copy', async (t) => {
+t.test('the pipes, helpers and errors of two installed copies work together', async (t) => {
   const other = createRequire(import.meta.url)('../../dist/ducted.cjs');
   t.not(other.Pipe, Pipe);
   t.ok(other.pipe() instanceof Pipe && pipe() instanceof other.Pipe);

@@ -25,7 +25,7 @@ t.test('a forgotten done() gives one warning that names the step', async (t) => 
   );
 });
 
-t.test('it comes under a top-level await too, and after many runs that ended', async (t) => {
+t.test('a forgotten done() warns under a top-level await, and after many runs that ended', async (t) => {
   const { code, stderr } = await program(`
     const fine = pipe((ctx) => setImmediate(ctx.done));
     await Promise.all(Array.from({ length: 3000 }, () => fine.run()));
@@ -34,7 +34,7 @@ t.test('it comes under a top-level await too, and after many runs that ended', a
   t.match(stderr, 'still waits for forgetful.');
 });
 
-t.test('it does not come for runs that ended, were aborted or wait for a promise', async (t) => {
+t.test('no done() counts as forgotten in runs that ended, were aborted or await a promise', async (t) => {
   const ended = await program(`
     pipe((ctx) => setImmediate(ctx.done), () => new Promise(() => {})).run();
     pipe(() => {}).on('ducted:error', () => {}).run().abort();
@@ -42,7 +42,7 @@ t.test('it does not come for runs that ended, were aborted or wait for a promise
   t.strictSame(ended, quiet());
 });
 
-t.test('what is tracked for it is bounded', async (t) => {
+t.test('only so many waiting runs are kept to warn of a forgotten done()', async (t) => {
   const { stdout } = await program(
     `const data = Array.from({ length: 5000 }, () => new WeakRef(pipe(() => {}).run().data));
     setImmediate(() => (gc(), console.log(data.filter((ref) => ref.deref()).length)));`,
@@ -66,11 +66,11 @@ for (const [name, code] of Object.entries({
   });
 }
 
-t.test('which ends the process', async (t) => {
+t.test('a failure that nobody handles ends the process', async (t) => {
   t.match(await program('pipe(fail).run()'), { code: 1, stderr: 'Error: broken' });
 });
 
-t.test('a failure that is heard or awaited never is', async (t) => {
+t.test('a failure that is heard or awaited is no unhandled rejection', async (t) => {
   const ended = await program(`
     const on = { 'ducted:error': () => {} };
     for (const steps of [

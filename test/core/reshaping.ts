@@ -10,7 +10,7 @@ function orderAfter(act) {
 }
 const [x, y, z] = ['x', 'y', 'z'].map((name) => mark(name));
 
-t.test('each call changes the innermost pipe', async (t) => {
+t.test('each reshaping call changes the innermost pipe', async (t) => {
   for (const [act, order] of [
     [(ctx) => ctx.insert(x, y), 'a x y b c parent'],
     [(ctx) => (ctx.insert(x), ctx.insert(), ctx.insert(y, z)), 'a x y z b c parent'],

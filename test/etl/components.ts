@@ -8,7 +8,7 @@ const sum = (numbers) => numbers.reduce((a, b) => a + b, 0);
 const ascending = (numbers) => numbers.toSorted((a, b) => a - b);
 const pairs = { size: 2, waitMs: Infinity };
 
-t.test('filter', async (t) => {
+t.test('filter keeps the records that pass its test, sync or async', async (t) => {
   t.strictSame(await through(filter((n) => n % 2)), [1, 3, 5]);
   t.strictSame(await through(filter((n) => turn(n > 3))), [4, 5]);
   t.strictSame(
@@ -20,7 +20,7 @@ t.test('filter', async (t) => {
   );
 });
 
-t.test('take', async (t) => {
+t.test('take passes on the first n records, and closes the source', async (t) => {
   t.strictSame(await through(take(9)), upTo(5));
   for (const n of [0, 1, 300]) {
     const source = counter();
@@ -38,7 +38,7 @@ t.test('take', async (t) => {
   );
 });
 
-t.test('batch', async (t) => {
+t.test('batch hands records to its function in groups, and emits the result', async (t) => {
   t.strictSame(await through(batch(sum, pairs)), [3, 7, 5]);
   t.strictSame(await through(batch((records) => turn(records.toReversed()), pairs)), [2, 1, 4, 3, 5]);
   t.strictSame(await through(batch(() => {}, pairs)), upTo(5), 'undefined passes them on');

@@ -66,7 +66,7 @@ t.test('a throwing stage gives that error, with its stage and position', async (
   }
 });
 
-t.test('and not the abort error of a stage that it stopped', async (t) => {
+t.test('a job fails with the first error, not the abort error of a stage that it stopped', async (t) => {
   const waits = (_n, { signal }) => sleep(600_000, undefined, { signal });
   const run = etl()
     .use(branch(waits, async (n) => failOn(1)(await turn(n))))
@@ -75,7 +75,7 @@ t.test('and not the abort error of a stage that it stopped', async (t) => {
   t.strictSame(run.warnings, []);
 });
 
-t.test('odd errors', async (t) => {
+t.test('a thrown string, undefined, or a frozen or reused error still fails the job clearly', async (t) => {
   const failWith = (reason) =>
     failureOf(
       etl()
@@ -151,7 +151,7 @@ t.test('a nested job uses its own onReject, or else the outer one', async (t) =>
   t.strictSame(seen, ['inner 1', 'outer 2']);
 });
 
-t.test('what onReject does not take', async (t) => {
+t.test("a failure that is no record's fails the job, even with onReject", async (t) => {
   const boom = () => Promise.reject(new Error('boom'));
   async function* breaksOff() {
     yield 1;

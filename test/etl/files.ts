@@ -152,7 +152,7 @@ t.test('a slow sink holds the reader back', async (t) => {
   t.ok(lead < 1000, `it ran ${lead} records ahead`);
 });
 
-t.test('how values are written', async (t) => {
+t.test('the writers give each kind of value its documented form', async (t) => {
   const record = {
     _headers: { type: 'x' },
     id: 123456789012345678n,

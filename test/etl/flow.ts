@@ -72,7 +72,7 @@ t.test('a slow sink does not let the source read ahead without bound', async (t)
   }
 });
 
-t.test('nor does a slow reader of stream()', async (t) => {
+t.test('a slow reader of stream() does not let the source read ahead without bound', async (t) => {
   const source = counter(100_000);
   for await (const n of etl().stream(source.numbers())) {
     if (n < 2000) continue;
@@ -152,7 +152,7 @@ t.test('a long synchronous job lets timers and aborts in', async (t) => {
   }
 });
 
-t.test('so does one whose records suddenly take long', async (t) => {
+t.test('a job whose records suddenly take long lets timers and aborts in', async (t) => {
   let slow = 0;
   const run = etl()
     .use(counter().numbers)

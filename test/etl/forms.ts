@@ -8,18 +8,18 @@ import { counter, failureOf, gate, quiet, resource, turn, upTo } from './fixture
 
 const through = (component, input = [1, 2]) => etl('job', quiet()).use(component).collect(input);
 
-t.test('what a function returns', async (t) => {
+t.test("a function's result decides what is emitted", async (t) => {
   const whole = [new Set([1]), new Map([[1, 2]]), Buffer.from('ab'), 'text', 0, '', false, NaN, { a: 1 }];
   const cases = [
     ['a value is emitted', (n) => n * 10, [10, 20]],
     ['undefined passes the record on', () => {}, [1, 2]],
     ['null drops it', (n) => (n === 1 ? null : n), [2]],
     ['an array emits each', (n) => [n, -n], [1, -1, 2, -2]],
-    ['an empty one emits nothing', () => [], []],
-    ['only one level of it', (n) => [[n], null], [[1], null, [2], null]],
+    ['an empty array emits nothing', () => [], []],
+    ['only one level of an array is spread', (n) => [[n], null], [[1], null, [2], null]],
     ['an iterator emits each', (n) => [n, -n].values(), [1, -1, 2, -2]],
-    ['so does a Node stream', (n) => Readable.from([n, -n]), [1, -1, 2, -2]],
-    ['and a web stream', (n) => ReadableStream.from([n, -n]), [1, -1, 2, -2]],
+    ['a Node stream emits each', (n) => Readable.from([n, -n]), [1, -1, 2, -2]],
+    ['a web stream emits each', (n) => ReadableStream.from([n, -n]), [1, -1, 2, -2]],
     ...whole.map((value) => ['other values are one record', () => value, [value, value]]),
   ];
   for (const [what, fn, wanted] of cases) {
@@ -28,7 +28,7 @@ t.test('what a function returns', async (t) => {
   }
 });
 
-t.test('generators emit each', async (t) => {
+t.test('a generator emits each value that it yields', async (t) => {
   function* twice(n) {
     yield* [n, n];
   }
@@ -49,7 +49,7 @@ t.test('an async function has one record at a time', async (t) => {
   t.strictSame(calls, ['start 1', 'end 1', 'start 2', 'end 2']);
 });
 
-t.test('the input', async (t) => {
+t.test('any iterable or stream can be the input or a source', async (t) => {
   const inputs = {
     array: () => [1, 2],
     set: () => new Set([1, 2]),
@@ -71,7 +71,7 @@ t.test('the input', async (t) => {
   t.strictSame(await through(['a', 'b']), ['a', 'b', 'a', 'b'], 'an array is read for each record');
 });
 
-t.test("Duality's callback", async (t) => {
+t.test('a function can emit through a callback, as in Duality', async (t) => {
   const cases = [
     ['emits the last', (n) => [[n * 10]], [10, 20]],
     ['emits with more to come', (n) => [[n, true], [-n]], [1, -1, 2, -2]],
@@ -142,7 +142,7 @@ t.test('a forgotten callback is named as the process ends', async (t) => {
   t.match(stderr, /DUCTED_FORGOTTEN_DONE.*job > lazy/);
 });
 
-t.test('a pipe', async (t) => {
+t.test('a pipe as a component runs once for each record, and emits its final data', async (t) => {
   const double = async (ctx) => void (ctx.data *= 2);
   t.strictSame(await through(pipe(double, double)), [4, 8], 'emits its final data');
   t.strictSame(
@@ -201,7 +201,7 @@ t.test('what a pipe puts on its context lasts for one record', async (t) => {
   t.strictSame(await through(remember), [1, 2]);
 });
 
-t.test('{ open, process, flush, close }', async (t) => {
+t.test('an object with open, process, flush and close is a component', async (t) => {
   class Sum {
     open(context) {
       this.total = context.config.start;

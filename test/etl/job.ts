@@ -95,7 +95,7 @@ t.test('each of many runs at once has its own context and config', async (t) => 
   t.strictSame(config, { factor: 1, offset: 1000 });
 });
 
-t.test('the log', async (t) => {
+t.test('the log takes the lines at logLevel and above', async (t) => {
   const levels = ['debug', 'info', 'warn', 'error'];
   const job = etl().use((_start, context) => levels.forEach((level) => context.log[level]('text', 1)));
   for (const [logLevel, from] of [
@@ -192,7 +192,7 @@ t.test('a job is a component of another', async (t) => {
   await t.rejects(twice.use(twice).run([1]), { code: 'TOO_DEEP' });
 });
 
-t.test('asStep', async (t) => {
+t.test('asStep runs a job as a step of a pipe, and leaves the data alone', async (t) => {
   const seen = [];
   const job = etl('load').use(async (record) => (seen.push(await turn(record)), 'changed'));
   const data = { items: [1, 2] };

@@ -1,7 +1,7 @@
 import t from 'tap';
 import { runNode } from '../support/process.js';
 
-t.test('what must compile along use() does, and what must not does not', async (t) => {
+t.test('the type tests of jobs pass', async (t) => {
   const flags =
     '--ignoreConfig --noEmit --strict --skipLibCheck --module nodenext --target es2023 --lib es2023 --types node';
   const tsc = ['node_modules/typescript/bin/tsc', ...flags.split(' ')];

@@ -21,7 +21,7 @@ async function converted(source) {
   return { html, metadata, all, byId, byClass, inserted, warnings: run.warnings };
 }
 
-t.test("an article with many publishers' habits", async (t) => {
+t.test("an article with many publishers' habits gives the right page and metadata", async (t) => {
   const { metadata, all, byId, byClass, inserted, warnings } = await converted(fixture('habits.xml'));
   const organizations = (...names) => names.map((name) => ({ '@type': 'Organization', name }));
 
@@ -124,7 +124,7 @@ t.test("an article with many publishers' habits", async (t) => {
   ]);
 });
 
-t.test('affiliations, however they are written', async (t) => {
+t.test('authors get their affiliations, however those are written', async (t) => {
   const link = (mark, rid = '') => `<xref ref-type="aff" rid="${rid}"><sup>${mark}</sup></xref>`;
   for (const [name, links, affs, places, byline] of [
     [
@@ -225,7 +225,7 @@ t.test('a plain article gets no step that it does not need', async (t) => {
   t.strictSame([inserted, warnings], [['Only'], []]);
 });
 
-t.test('however the file was saved', async (t) => {
+t.test('an article reads the same, however the file was saved', async (t) => {
   const xml = titled('“Café”', '<preformat>a\nb&#x2028;c</preformat>');
   const declare = (encoding) => `<?xml version="1.0" encoding="${encoding}"?>\n${xml}`;
   const latin = (text) => Buffer.from(text.replace('“', '\x93').replace('”', '\x94'), 'latin1');

@@ -15,7 +15,7 @@ const people = [
 ];
 const using = (delimiter) => plain.replace(/,(?! )/g, delimiter);
 
-t.test('the same table, however it was saved', async (t) => {
+t.test('a table reads the same, however it was saved', async (t) => {
   const forms = {
     plain,
     'a byte-order mark': `\ufeff${plain}`,
@@ -216,7 +216,7 @@ t.test('what is no table fails the run, in spite of onReject', async (t) => {
   for (const [content, code, message] of cases) t.match((await csv(t, content)).failure, { code, message });
 });
 
-t.test('maxRecordBytes', async (t) => {
+t.test('a row over maxRecordBytes fails the run, with its line', async (t) => {
   const options = { maxRecordBytes: 10 };
   t.strictSame(await csv(t, 'a,b\n1,éééé\r\n', options), clean([{ a: '1', b: 'éééé' }]));
   for (const long of ['2,ééééx\n', '2,"a\nb\nc\nd\ne"\n']) {
@@ -237,7 +237,7 @@ async function cell(text, type, options = {}, delimiter = ';') {
   return records.length ? records[0].v : rejects[0].message;
 }
 
-t.test('numbers', async (t) => {
+t.test('a number column reads the usual spellings of a number', async (t) => {
   const numbers = {
     '12.5': 12.5,
     '12,5': 12.5,
@@ -274,7 +274,7 @@ t.test('numbers', async (t) => {
     t.match(await cell(text, 'number'), /is not a number/, text);
 });
 
-t.test('dates', async (t) => {
+t.test('a date column reads the usual spellings of a date', async (t) => {
   const days = [
     '2020-03-24',
     '2020/3/24',

@@ -58,7 +58,7 @@ t.test('a missing program skips loudly, but fails in CI', async (t) => {
   t.match(await script('true'), { code: 1, stderr: /install redis-server/ });
 });
 
-t.test('PostgreSQL', skipWithout('postgres'), async (t) => {
+t.test('the test PostgreSQL restarts with its data', skipWithout('postgres'), async (t) => {
   const server = await startPostgres();
   t.teardown(server.stop);
   t.strictSame(await sql(server.url, 'show fsync'), [{ fsync: 'on' }]);
@@ -71,7 +71,7 @@ t.test('PostgreSQL', skipWithout('postgres'), async (t) => {
   await t.rejects(sql(await server.freshDatabase(), 'table kept'), { code: '42P01' });
 });
 
-t.test('Redis', skipWithout('redis'), async (t) => {
+t.test('the test Redis restarts with or without data', skipWithout('redis'), async (t) => {
   const server = await startRedis({ password: 'p@ss' });
   t.teardown(server.stop);
   await redis(server.url, 'set', 'a', '1');
@@ -84,7 +84,7 @@ t.test('Redis', skipWithout('redis'), async (t) => {
   t.equal(await redis(server.url, 'get', 'a'), null);
 });
 
-t.test('CouchDB', async (t) => {
+t.test('the test CouchDB can be stopped and started again', async (t) => {
   const server = await startCouch();
   t.teardown(server.stop);
   const put = { method: 'PUT', headers: { 'content-type': 'application/json', connection: 'close' } };

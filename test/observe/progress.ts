@@ -117,7 +117,7 @@ t.test('NO_COLOR takes the colours away, and TERM=dumb the drawing', async (t) =
   t.match(await written('TERM', 'dumb'), /^(\[1\] \P{Cc}+\n){4}$/u);
 });
 
-t.test('elsewhere: plain lines, with a total for what repeats', async (t) => {
+t.test('off a terminal: plain lines, with a total for what repeats', async (t) => {
   const stream = logStream();
   let tries = 0;
   const work = pipe(
@@ -179,13 +179,13 @@ const node = (body) => [
   `import { pipe } from 'ducted'; import { showProgress } from 'ducted/observe'; ${body}`,
 ];
 
-t.test('it writes to standard error, and keeps no process alive', async (t) => {
+t.test('showProgress writes to standard error, and keeps no process alive', async (t) => {
   const script = `const work = pipe(async function a() {}, () => new Promise(() => {})); showProgress(work); work.run();`;
   const { code, stdout, stderr } = await runNode(node(script), { timeout: 28_000 });
   t.strictSame([code, stdout, timeless(stderr)], [0, '', '[1] done    pipe > a (T)\n']);
 });
 
-t.test('it installs no signal handler, and leaves nothing to restore', async (t) => {
+t.test('showProgress installs no signal handler, and leaves nothing to restore', async (t) => {
   const child = spawnNode(
     node(`process.stderr.isTTY = true;
       const work = pipe(function hangs() { setInterval(() => {}, 1000); });

@@ -43,7 +43,7 @@ const makers = {
 };
 
 for (const [kind, make] of Object.entries(makers)) {
-  t.test(`all three show the same of a ${kind}`, async (t) => {
+  t.test(`trace, showProgress and instrument show the same of a ${kind}`, async (t) => {
     const otel = tracing();
     const clean = pipe(async function trim(ctx) {
       otel.mark(await Promise.resolve('own'));

@@ -116,7 +116,7 @@ t.test('an error shows where it arose; what it cut short is halted', async (t) =
   t.match(traces[2].toText(), /✗ slow .*\n +error: /);
 });
 
-t.test('on a sub-pipe it hears that alone, and on one that contains itself the outermost', async (t) => {
+t.test('a trace hears a sub-pipe alone, and of a recursive pipe the outermost run', async (t) => {
   const inner = pipe(step('a')).named('inner');
   const traced = trace(inner);
   const run = pipe(step('before'), inner, inner).run();
@@ -133,7 +133,7 @@ t.test('on a sub-pipe it hears that alone, and on one that contains itself the o
   t.strictSame(linesOf(deep).slice(1), ['  ✓ down  T', '  ✓ self (inserted)  T', '    ✓ down  T']);
 });
 
-t.test('it can come during a run, and go during one', async (t) => {
+t.test('a trace can start and stop during a run', async (t) => {
   const gates = [];
   const wait = (name) => named(name, (ctx) => void gates.push(ctx.done));
   const work = pipe(step('missed'), wait('a'), wait('b'), step('c'));
@@ -163,7 +163,7 @@ t.test('a long run is bounded, and keeps its failures', async (t) => {
   t.match(traced.toText(), /error: bad item\n +\(4,899 steps left out\)$/);
 });
 
-t.test('10,000 levels of nesting', async (t) => {
+t.test('a trace of 10,000 levels of nesting can be written out', async (t) => {
   let nest = pipe((ctx) => ctx.error('deep'));
   for (let level = 0; level < 10_000; level++) nest = pipe(nest);
   const traced = trace(nest);
@@ -209,7 +209,7 @@ t.test('toText keeps names and messages as text', async (t) => {
   t.strictSame(linesOf(traced).slice(1), ['  ✗ a\\n✓ b\\u001b[2J  T', '    error: c\\r\\u202ed']);
 });
 
-t.test('bad arguments', async (t) => {
+t.test('trace refuses bad arguments', async (t) => {
   t.throws(() => trace(() => {}), { code: 'BAD_ARGUMENT', message: /must be a pipe, a job or a workflow/ });
   t.throws(() => trace(pipe(), { keep: 0 }), { message: /keep must be a whole number from 1 up/ });
 });

@@ -9,7 +9,7 @@ import { succeed } from '../support/process.js';
 const filesOf = (folder) =>
   readdirSync(join(folder, 'node_modules/ducted'), { recursive: true, encoding: 'utf8' }).sort();
 
-t.test('installed from a git URL', async (t) => {
+t.test('the package works when installed from a git URL', async (t) => {
   // A new repository of the files as they stand: the checkout may be shallow, detached, edited, or no clone at all.
   const repository = emptyFolder();
   const env = { GIT_DIR: repository, GIT_INDEX_FILE: undefined, GIT_CONFIG_GLOBAL: '/dev/null' };

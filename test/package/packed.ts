@@ -12,7 +12,7 @@ const bare = withApp(await installPacked());
 const installed = join(bare, 'node_modules/ducted');
 const tool = (name, args, cwd = bare) => run(join(root, 'node_modules/.bin', name), args, { cwd });
 
-t.test('without its optional peers', async (t) => {
+t.test('the package works without its optional peers', async (t) => {
   const peers = Object.keys(manifest.peerDependencies);
   t.strictSame(
     peers.filter((peer) => existsSync(join(bare, 'node_modules', peer))),
@@ -34,7 +34,7 @@ t.test('with its peers, every entry loads by require and by import', async (t) =
   t.strictSame(JSON.parse(stdout), Object.fromEntries(entries.map((entry) => [entry, true])));
 });
 
-t.test('TypeScript', async (t) => {
+t.test('TypeScript projects compile against the packed package', async (t) => {
   const folder = withApp(await installPacked({ link: ['@types/node', '@opentelemetry/api'] }));
   const imports = entries.map((entry, n) => `export * as entry${n} from '${entry}';\n`);
   writeFileSync(join(folder, 'entries.ts'), imports.join(''));
@@ -94,7 +94,7 @@ t.test('are-the-types-wrong finds nothing', async (t) => {
   t.equal(code, 0, 'attw', { stdout, stderr });
 });
 
-t.test('size in a browser, minified and gzipped', async (t) => {
+t.test('the browser bundles stay within their size limits', async (t) => {
   const contents = "export { pipe } from 'ducted';";
   const options = { bundle: true, minify: true, format: 'esm', write: false } as const;
   const { outputFiles } = await build({ ...options, stdin: { contents, resolveDir: bare } });

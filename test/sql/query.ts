@@ -143,16 +143,16 @@ async function doubles(t, db, from, to) {
 
 both('one job reads a table and writes to it', (t, db) => doubles(t, db, db.url, db.url));
 
-sqlite('also if the file is named in two ways', (t, db) =>
+sqlite('one job reads and writes a table whose file is named in two ways', (t, db) =>
   doubles(t, db, db.url, `sqlite:${db.folder}/./test.db`),
 );
 
-postgres('also through a pool of one connection', (t, db) => {
+postgres('one job reads and writes a table through a pool of one connection', (t, db) => {
   const pool = db.pool({ max: 1 });
   return doubles(t, db, pool, pool);
 });
 
-postgres('also if the query locks the rows that it reads', async (t, db) => {
+postgres('one job writes to the rows that its query locks', async (t, db) => {
   await db.exec(
     `CREATE TABLE big AS ${numbers(3000)}; ALTER TABLE big ADD PRIMARY KEY (n), ADD seen boolean`,
   );
@@ -182,7 +182,7 @@ both('integers are exact', async (t, db) => {
   t.match(await failureOf(roundTrip(db, { a: 2n ** 63n })), { message: /more than 64 bits|out of range/ });
 });
 
-sqlite('dates, bytes, booleans and objects', async (t, db) => {
+sqlite('dates, bytes, booleans and objects are stored in forms that SQLite has', async (t, db) => {
   const part = new Uint8Array([9, ...bytes, 9]).subarray(1, 5);
   const nested = { id: 2n ** 60n, tags: new Set(['a']) };
   const url = new URL('https://example.com/');
@@ -197,7 +197,7 @@ sqlite('dates, bytes, booleans and objects', async (t, db) => {
   });
 });
 
-postgres('dates, bytes, decimals, JSON and arrays', async (t, db) => {
+postgres('dates, bytes, decimals, JSON and arrays keep their values', async (t, db) => {
   await db.exec(`CREATE TABLE kinds ("when" timestamptz, day date, plain timestamp, bytes bytea, yes boolean,
     price numeric, doc jsonb, list jsonb, tags text[], days date[], ids bigint[], span interval, real float8)`);
   const record = {

@@ -147,7 +147,7 @@ t.test('an abandoned step that succeeds later is undone then, and one that fails
   }
 });
 
-t.test('so is one that timed out, whichever is inside the other', async (t) => {
+t.test('a late success is undone, whether timeout or undoable is outermost', async (t) => {
   for (const wrap of [
     (step) => timeout(undone('late', step), 1),
     (step) => undone('late', timeout(step, 1)),
@@ -160,7 +160,7 @@ t.test('so is one that timed out, whichever is inside the other', async (t) => {
   }
 });
 
-t.test('and an attempt that timed out before another went through', async (t) => {
+t.test('an attempt that succeeds late is undone, though a later one went through', async (t) => {
   const wait = held();
   const step = (ctx) => (wait.calls.length ? ctx.done() : wait(ctx));
   const run = pipe(retry(timeout(undone('charge', step), 1), { delayMs: 0 })).run([]);

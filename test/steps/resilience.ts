@@ -48,11 +48,11 @@ t.test('retry emits ducted:retry, and ends with the last real error', async (t) 
   ]);
 });
 
-t.test('with delayMs 0 it stays synchronous, however often', async (t) => {
+t.test('retry with delayMs 0 stays synchronous, however many attempts it takes', async (t) => {
   t.equal(pipe(retry(flaky(20_000), { attempts: Infinity, delayMs: 0 })).run().status, 'done');
 });
 
-t.test('the option when decides which errors are worth a try', async (t) => {
+t.test("retry's option when decides which errors are worth a try", async (t) => {
   const asked = [];
   const when = async (error, attempt) => asked.push([error.message, attempt]) < 2;
   const run = pipe(retry(flaky(9), { attempts: 9, delayMs: 0, when })).run();
@@ -73,7 +73,7 @@ t.test('an abort during a 5 s backoff ends the run at once', (t) =>
   }),
 );
 
-t.test('so does a failure in the branch beside it', async (t) => {
+t.test('a failure in one branch ends the backoff in another at once', async (t) => {
   const run = pipe(parallel([retry(failing(), { delayMs: 600_000 }), failing('beside')])).run();
   t.equal(run.status, 'failed');
   t.equal((await failureOf(run)).message, 'beside');
@@ -136,7 +136,7 @@ t.test('recover calls its handler and goes on', async (t) => {
   t.strictSame([await outer.run([]), lines], [['broken', 'a'], ['inner: error #1 > failing']]);
 });
 
-t.test('the handler can fail, or reshape', async (t) => {
+t.test("recover's handler can fail, or reshape", async (t) => {
   const after = (handler) => pipe(recover(failing(), handler), mark('a'), mark('b')).run([]);
   t.equal((await failureOf(after(() => Promise.reject(new Error('worse'))))).message, 'worse');
   t.strictSame(await after((_, ctx) => ctx.goto('b')), ['b']);
@@ -153,7 +153,7 @@ t.test('recover catches a timeout inside it, but no abort or timeout from outsid
   t.strictSame(codes, ['TIMEOUT']);
 });
 
-t.test('nor a failure once the branch beside it has failed', async (t) => {
+t.test('recover catches no failure once the branch beside it has failed', async (t) => {
   const wait = held();
   const run = pipe(parallel([recover(wait, (_, ctx) => ctx.data.push('handled')), failing('beside')])).run(
     [],

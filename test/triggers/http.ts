@@ -59,7 +59,7 @@ const mounts = {
   'Express, behind express.text()': (handler) => express().use(express.text({ type: '*/*' }), handler),
 };
 for (const [name, mount] of Object.entries(mounts)) {
-  t.test(`every kind of input, in ${name}`, async (t) => {
+  t.test(`every kind of input is read, in ${name}`, async (t) => {
     const url = await serve(t, mount(httpHandler(echo, { maxBodyBytes: 1000 })));
     const cases = [
       [JSON_TYPE, '{"name":"Zoë"}', { name: 'Zoë' }],
@@ -165,7 +165,7 @@ t.test('401 for anything but the token, which is compared in constant time', asy
   t.equal((await withHeader('Bearer sesame')).status, 401, 'that comparison is what decides');
 });
 
-t.test('routes: 404 and 405', async (t) => {
+t.test('an unknown path gets 404, and a wrong method 405', async (t) => {
   const say = (word) => pipe(map(() => word));
   const { url } = await start(t, { 'GET /a': say('get'), 'PUT /a': say('put'), 'GET /café': say('café') });
   t.match(url, /^http:\/\/127\.0\.0\.1:\d+$/);

@@ -215,7 +215,7 @@ for (const [timezone, from, pattern, wanted] of changes) {
   });
 }
 
-t.test('cron() has the same rule for overlap', async (t) => {
+t.test('cron() has the same rule for overlap as every()', async (t) => {
   const pass = fakeClock(t);
   const log = logOf(t);
   const { target, calls } = held();

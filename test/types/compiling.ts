@@ -25,11 +25,11 @@ function chain(start, length, more = '') {
 }
 
 // A line that must not compile is marked @ts-expect-error, which is itself an error if the line compiles.
-t.test('what must compile does, and what must not does not', async (t) => {
+t.test('the type tests of pipes and helpers pass', async (t) => {
   t.strictSame(compile(fixtures).errors, []);
 });
 
-t.test('the same under the stricter options', async (t) => {
+t.test('the type tests of pipes and helpers pass under the stricter options', async (t) => {
   const stricter = { exactOptionalPropertyTypes: true, noUncheckedIndexedAccess: true };
   t.strictSame(compile(fixtures, { options: stricter }).errors, []);
 });
@@ -60,7 +60,7 @@ for (const [name, start, more] of [
   });
 }
 
-t.test('so does one of 100', async (t) => {
+t.test('a chain of 100 assigns knows every key', async (t) => {
   t.strictSame(compileText('chain.ts', chain('pipe<{ id: string }>()', 100)).errors, []);
 });
 

@@ -23,7 +23,7 @@ const failWith = (message) => async () => {
   throw new Error(message);
 };
 
-await t.test("Banzai's forms", async (t) => {
+await t.test("a workflow written with Banzai's methods and callbacks runs", async (t) => {
   const lines = [];
   const docs = callbackStore();
   const orders = open(t, { store: undefined, info: (line) => lines.push(line) })
@@ -77,7 +77,7 @@ await t.test('a doc store is where the document lives', async (t) => {
   await t.rejects(embedded.push({ flow: 1 }), /embedStateInDocProp/);
 });
 
-await t.test('the three ways to finish', async (t) => {
+await t.test('a document finishes with no handler, no next, or no condition that holds', async (t) => {
   const orders = open(t)
     .on('initial', mark('a'), { condition: ({ id }) => id === 'leads', next: 'done' })
     .on('initial', mark('b'), { condition: ({ id }) => id === 'stays' });
@@ -108,7 +108,7 @@ await t.test('the error state may have handlers', async (t) => {
   );
 });
 
-await t.test('timeouts, retry.when and conditions that throw', async (t) => {
+await t.test('a timeout, retry.when or a condition that throws can fail a document', async (t) => {
   let [signal, tries] = [undefined, 0];
   await t.rejects(through(open(t).on('initial', (ctx) => void (signal = ctx.signal), { timeoutMs: 10 })), {
     code: 'TIMEOUT',
@@ -122,7 +122,7 @@ await t.test('timeouts, retry.when and conditions that throw', async (t) => {
   await t.rejects(through(open(t).on('initial', nothing, { condition: failWith('unsure') })), /unsure/);
 });
 
-await t.test('events', async (t) => {
+await t.test("a workflow emits its handlers' events, transitions, errors and ends", async (t) => {
   const heard = [];
   const warn = named('warn', async (ctx) => (ctx.warn('odd'), ctx.emit('mine', 1)));
   const orders = open(t).on('initial', pipe(warn), { next: 'one' }).on('one', failWith('no'));
@@ -143,7 +143,7 @@ await t.test('events', async (t) => {
   t.throws(() => orders.on('ducted:end', nothing), /workflow\.events/);
 });
 
-await t.test('from(pipe)', async (t) => {
+await t.test('from(pipe) makes a state of each step, and keeps reshaping and undo', async (t) => {
   const steer = named('steer', async (ctx) => {
     ctx.user = { since: new Date(5) };
     const [method, ...args] = ctx.data.call ?? [];

@@ -22,7 +22,7 @@ async function checkAtRest(t, orders) {
   }
 }
 
-await t.test('a SQLite file of format 1', async (t) => {
+await t.test('a SQLite file of format 1 opens, and its documents go on', async (t) => {
   const file = join(t.testdir(), 'orders.db');
   copyFileSync(sample('format-1.db'), file);
   const calls = [];
@@ -44,7 +44,7 @@ await t.test('a SQLite file of format 1', async (t) => {
   }
 });
 
-await t.test('state documents of format 1', async (t) => {
+await t.test('state documents of format 1 open, and a newer one is refused', async (t) => {
   const stateStore = promiseStore();
   const stored = JSON.parse(readFileSync(sample('format-1.json'), 'utf8'));
   for (const doc of [...Object.values(stored), { ...stored.failed, id: 'newer', ducted: 2 }])
