@@ -1,0 +1,64 @@
+import { copyFileSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import t from 'tap';
+import { runNode } from '../support/process.js';
+
+const root = fileURLToPath(new URL('../..', import.meta.url));
+const CYCLE = 'import(no-cycle)';
+const LAYER = 'eslint(no-restricted-imports)';
+
+/** A file of `lib/`, where it imports a type from, and the rule that must refuse that. */
+const CASES = [
+  ['etl/engine/a.ts', './b.js', CYCLE],
+  ['etl/engine/b.ts', './a.js', CYCLE],
+  ['workflow/a.ts', './own/b.js', CYCLE],
+  ['workflow/own/b.ts', '../a.js', CYCLE],
+  ['base/core.ts', '../core/pipe.js', LAYER],
+  ['base/text.ts', '../text/text.js', LAYER],
+  ['base/entry.ts', '../index.js', LAYER],
+  ['base/node.ts', 'node:fs', LAYER],
+  ['base/node-subpath.ts', 'node:fs/promises', LAYER],
+  ['base/bare-node.ts', 'fs', 'unicorn(prefer-node-protocol)'],
+  ['base/sibling.ts', './errors.js'],
+  ['text/core.ts', '../core/pipe.js', LAYER],
+  ['text/node.ts', 'node:util', LAYER],
+  ['text/base.ts', '../base/errors.js'],
+  ['core/steps.ts', '../steps/retry.js', LAYER],
+  ['core/node-subpath.ts', 'node:timers/promises', LAYER],
+  ['observe/trace/etl.ts', '../../etl/job.js', LAYER],
+  ['observe/trace/node.ts', 'node:fs', LAYER],
+  ['observe/trace/text.ts', '../../text/text.js'],
+  ['etl/adapters/workflow.ts', '../../workflow/ports.js', LAYER],
+  ['workflow/own/etl.ts', '../../etl/job.js', LAYER],
+  ['workflow/own/backend.ts', '../backends/memory.js', LAYER],
+  ['workflow/index.ts', './backends/memory.js'],
+  ['workflow/backends/engine.ts', '../engine.js', LAYER],
+  ['workflow/backends/own.ts', '../own/states.js', LAYER],
+  ['workflow/backends/etl.ts', '../../etl/job.js', LAYER],
+  ['workflow/backends/ports.ts', '../ports.js'],
+  ['workflow/backends/base.ts', '../../base/errors.js'],
+];
+
+const folder = mkdtempSync(join(tmpdir(), 'ducted-layers-'));
+t.teardown(() => rmSync(folder, { recursive: true }));
+copyFileSync(join(root, '.oxlintrc.json'), join(folder, '.oxlintrc.json'));
+for (const [file, source] of CASES) {
+  const path = join(folder, 'lib', file);
+  mkdirSync(dirname(path), { recursive: true });
+  writeFileSync(path, `import type { Thing as Other } from '${source}';\nexport type Thing = Other[];\n`);
+}
+
+const oxlint = join(root, 'node_modules/oxlint/bin/oxlint');
+const { stdout } = await runNode([oxlint, '--format=json', 'lib'], { cwd: folder });
+const { diagnostics } = JSON.parse(stdout);
+
+for (const [file, source, rule] of CASES) {
+  const codes = diagnostics.filter(({ filename }) => filename === `lib/${file}`).map(({ code }) => code);
+  t.strictSame(
+    codes,
+    rule ? [rule] : [],
+    `the linter ${rule ? 'refuses' : 'allows'} ${source} in lib/${file}`,
+  );
+}
