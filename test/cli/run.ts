@@ -154,6 +154,26 @@ t.test('--input gives a job its records, and --test runs it in test mode', async
   t.match(await ducted('run unnamed --input own.csv'), { stderr: /readCsv runs once for each record/ });
 });
 
+t.test('a job of an earlier version runs, but --input and triggers are refused with the fix', async (t) => {
+  const old = script(`
+    const job = etl('old').use([1], 'source');
+    export default new Proxy(job, {
+      has: (_, key) => key !== Symbol.for('ducted.prependStage') && key in job,
+      get: (_, key) => (typeof job[key] === 'function' ? job[key].bind(job) : job[key]),
+    });`);
+  const { ducted } = project({
+    'old.js': old,
+    'timed.js': `${old} export const triggers = (job) => every(10, job);`,
+    'in.csv': 'a\n1\n',
+  });
+  t.equal((await ducted('run old.js')).code, 0);
+  for (const command of ['run old.js --input in.csv', 'run timed.js']) {
+    const { code, stderr } = await ducted(command);
+    t.equal(code, 2, command);
+    t.match(stderr, /uses an earlier version of ducted than this command\. Run its own: npx ducted run/);
+  }
+});
+
 t.test('with no script, all run in order, up to the first failure', async (t) => {
   const say = (word) => script(`export default etl().use(() => console.log('${word}'));`);
   const { ducted, write } = project({

@@ -151,6 +151,14 @@ t.test('a warning goes to the listeners, or else to the log', async (t) => {
   t.strictSame({ heard, logged: config.lines }, { heard: ['odd', 'odd'], logged: [] });
 });
 
+t.test('a component of an earlier version is refused with the fix', async (t) => {
+  const old = { name: 'filter', [Symbol.for('ducted.worker')]: () => ({ write() {} }) };
+  t.throws(() => etl().use(old), {
+    code: 'BAD_ARGUMENT',
+    message: /component #1 was made by an earlier version of ducted than the job\. Install one version/,
+  });
+});
+
 t.test('test mode edits a copy', async (t) => {
   const written = [];
   const job = etl()

@@ -1,3 +1,4 @@
+// The only file that uses protected members of BullMQ's Worker. test/backends/bullmq-internals.ts fails if they go.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type * as Bull from 'bullmq';
 import type { Job, QueueSettings } from '../ports.js';
@@ -26,11 +27,15 @@ export function startWorker(
       await Promise.all([this.pause(true), this.close()]);
     }
 
+    /** `close(true)` would do this, but BullMQ ignores it once the `close()` of `stop` has begun. */
     async abandon(): Promise<void> {
       await Promise.all([this.lockManager.close(), this.backend.close(true)]);
     }
 
-    /** BullMQ asks again at once after any error but a refused connection, such as that of a server that is starting. */
+    /**
+     * Waits after a failed fetch, as from a server that is starting. BullMQ's `runRetryDelay` covers only connection
+     * errors: after any other it asks again at once.
+     */
     protected override moveToActive(token: string, name?: string): Promise<Bull.Job<Job>> {
       return super.moveToActive(token, name).catch(async (error) => {
         if (!this.closing) await sleep(RETRY_MS);
