@@ -13,6 +13,8 @@ const LAYER = 'eslint(no-restricted-imports)';
 const CASES = [
   ['etl/engine/a.ts', './b.js', CYCLE],
   ['etl/engine/b.ts', './a.js', CYCLE],
+  ['sql/a.ts', './b.js', CYCLE],
+  ['sql/b.ts', './a.js', CYCLE],
   ['workflow/a.ts', './own/b.js', CYCLE],
   ['workflow/own/b.ts', '../a.js', CYCLE],
   ['base/core.ts', '../core/pipe.js', LAYER],
