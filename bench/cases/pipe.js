@@ -1,32 +1,13 @@
 // One library in one scenario. Prints nanoseconds per run or per build, or bytes per waiting run.
 import assert from 'node:assert/strict';
-import { runInThisContext } from 'node:vm';
-import { time } from '../support/measure.js';
 import { runners } from '../support/runners.js';
+import { tenSteps, timeAwaitedRuns, timeRuns } from '../support/ten-steps.js';
 
 const [library, scenario] = process.argv.slice(2);
-const { steps: sources, build, runner = (built) => built, givesPromise } = runners[library];
-const ignore = () => {};
+const { steps: sources, scope, build, runner = (built) => built, givesPromise } = runners[library];
 
-// Compiled one by one: closures of one function would share their machine code, as real steps do not.
-function stepsOf(style, later) {
-  const compile = (n) => runInThisContext(`(later) => ${sources[style].replace('N', n)}`)(later);
-  return Array.from({ length: 10 }, (_, i) => compile(i + 1));
-}
-
+const stepsOf = (style, later) => tenSteps(sources[style], { ...scope, later });
 const runOf = (style, later) => runner(build(stepsOf(style, later), style));
-
-/** Starts runs 100 at a time. The sum tells when they have ended, so no library pays for its way of saying so. */
-function timeRuns(run) {
-  return time(async (count) => {
-    const data = { sum: 0 };
-    for (let started = 100; started <= count; started += 100) {
-      for (let i = 0; i < 100; i++) run(data, ignore);
-      while (data.sum < 55 * started) await new Promise(setImmediate);
-    }
-    assert.equal(data.sum, 55 * count);
-  });
-}
 
 const scenarios = {
   sync: () => timeRuns(runOf('sync')),
@@ -35,11 +16,7 @@ const scenarios = {
   async: () => timeRuns(runOf('async')),
   awaited() {
     const run = runOf('async');
-    return time(async (count) => {
-      const data = { sum: 0 };
-      for (let i = 0; i < count; i++) await (givesPromise ? run(data) : new Promise((go) => run(data, go)));
-      assert.equal(data.sum, 55 * count);
-    });
+    return timeAwaitedRuns(givesPromise ? run : (data) => new Promise((go) => run(data, go)));
   },
   nested() {
     const steps = stepsOf('sync');

@@ -3,7 +3,7 @@ import { runners } from '../support/runners.js';
 
 const libraries = Object.keys(runners);
 const peers = libraries.filter((name) => name !== 'ducted' && name !== 'hand-written loop');
-const goals = { sync: 1.5, nextTick: 1.2, setImmediate: 1.2, async: 1.2 };
+const goals = { sync: 1.5, nextTick: 1.5, setImmediate: 1.5, async: 1.3 };
 const scenarios = [...Object.keys(goals), 'awaited', 'nested', 'build', 'heap'];
 
 export default function pipeSuite() {

@@ -1,8 +1,10 @@
 // Every library, in the form that its own manual gives for each style of step.
 //   steps: for each style, the source of a step that adds N to data.sum; later(fn) calls fn back
+//   scope: other names that those sources use
 //   build(steps, style): gives run(data, callback)
 //   runner(built): gives run, where build gives something else
 //   givesPromise: run(data) gives something to await, and takes no callback
+import * as Effect from 'effect/Effect';
 import fastseries from 'fastseries';
 import compose from 'koa-compose';
 import neoAsync from 'neo-async';
@@ -90,5 +92,17 @@ export const runners = {
     build: (steps) => pPipe(...steps),
     runner: (built) => (data) => built(data),
     givesPromise: true,
+  },
+  effect: {
+    steps: {
+      sync: '(data) => Effect.sync(() => { data.sum += N; return data; })',
+      callback:
+        '(data) => Effect.callback((resume) => { data.sum += N; later(() => resume(Effect.succeed(data))); })',
+      async: '(data) => Effect.promise(async () => { data.sum += N; return data; })',
+    },
+    scope: { Effect },
+    build: (steps) => (data) =>
+      steps.reduce((effect, step) => Effect.flatMap(effect, step), Effect.succeed(data)),
+    runner: (built) => (data, onExit) => Effect.runCallback(built(data), { onExit }),
   },
 };
