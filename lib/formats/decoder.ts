@@ -2,7 +2,7 @@ import { isAscii, isUtf8 } from 'node:buffer';
 import { DuctedError } from '../base/errors.js';
 
 /** Stands for bytes that are not valid UTF-8. No valid bytes decode to a lone surrogate. */
-export const DAMAGE = /\udfff/gu;
+export const INVALID_BYTE = /\udfff/gu;
 
 const EXPORT = 'Export it as text first.';
 const UNPACK = 'Unpack it first.';
@@ -36,7 +36,7 @@ const NOTHING: Buffer = Buffer.alloc(0);
 
 /** Turns bytes into text, with the same result however they are cut into chunks. */
 export class Decoder {
-  /** Some text that it gave holds `DAMAGE`. */
+  /** Some text that it gave holds `INVALID_BYTE`. */
   #damaged = false;
   /** It took the bytes for Windows-1252 only because they are not UTF-8. */
   #assumed = false;
@@ -82,8 +82,8 @@ export class Decoder {
   }
 
   /** Why some text that it gave cannot be what the file's author wrote, if that is so. */
-  doubt(text: string): string | undefined {
-    if (this.#damaged && text.search(DAMAGE) >= 0) {
+  decodingError(text: string): string | undefined {
+    if (this.#damaged && text.search(INVALID_BYTE) >= 0) {
       return `some bytes are not valid UTF-8. If the file has another encoding, name it, as in encoding: 'windows-1252'.`;
     }
     if (!this.#assumed || !GARBLED.test(text)) return;

@@ -1,7 +1,7 @@
 import { CsvParser, type CsvOptions } from './csv/parser.js';
 import { JsonArrayParser } from './json/array.js';
 import { JsonLinesParser } from './json/lines.js';
-import { BadRow, Reading, type Format, type ReadOptions } from './reading.js';
+import { BadRow, ParseSession, type Format, type ReadOptions } from './session.js';
 
 type Warn = (message: string) => void;
 
@@ -11,23 +11,23 @@ export function parseCsv(
   options: CsvOptions = {},
   warn?: Warn,
 ): Record<string, unknown>[] {
-  const format: Format = (reading) => new CsvParser(reading, options);
+  const format: Format = (session) => new CsvParser(session, options);
   return parse(format, bytes, options, warn) as Record<string, unknown>[];
 }
 
 /** The value on each line. An integer too large for a number is a BigInt. Throws at the first bad line. */
 export function parseJsonl(bytes: Uint8Array, options: ReadOptions = {}, warn?: Warn): unknown[] {
-  return parse((reading) => new JsonLinesParser(reading), bytes, options, warn);
+  return parse((session) => new JsonLinesParser(session), bytes, options, warn);
 }
 
 /** The items of a JSON array, or any other value as the one record. Large integers are BigInts here too. */
 export function parseJson(bytes: Uint8Array, options: ReadOptions = {}, warn?: Warn): unknown[] {
-  return parse((reading) => new JsonArrayParser(reading), bytes, options, warn);
+  return parse((session) => new JsonArrayParser(session), bytes, options, warn);
 }
 
 function parse(format: Format, bytes: Uint8Array, options: ReadOptions, warn: Warn = () => {}): unknown[] {
   const records: unknown[] = [];
-  for (const found of new Reading(format, options, warn).read(bytes, true)) {
+  for (const found of new ParseSession(format, options, warn).read(bytes, true)) {
     for (const record of found) {
       if (record instanceof BadRow) throw record.error;
       records.push(record);

@@ -1,4 +1,4 @@
-import type { Parser, Reading } from './reading.js';
+import type { Parser, ParseSession } from './session.js';
 
 /** Takes a line, its number counted from 1, and the characters that ended it. */
 export type OnLine = (text: string, line: number, ending: string) => void;
@@ -12,7 +12,7 @@ export class Lines implements Parser {
   #line = 1;
 
   constructor(
-    readonly reading: Reading,
+    readonly session: ParseSession,
     readonly endsAtReturn: boolean,
     readonly onLine: OnLine,
   ) {}
@@ -35,7 +35,7 @@ export class Lines implements Parser {
     }
     const rest = text.slice(at);
     this.#held += rest;
-    this.reading.limit((this.#heldBytes += Buffer.byteLength(rest)), this.#line);
+    this.session.limit((this.#heldBytes += Buffer.byteLength(rest)), this.#line);
   }
 
   end(): void {
@@ -47,7 +47,7 @@ export class Lines implements Parser {
     const text = this.#held + tail;
     this.#held = '';
     this.#heldBytes = 0;
-    this.reading.limitText(text, this.#line);
+    this.session.limitText(text, this.#line);
     this.onLine(text, this.#line++, ending);
   }
 }

@@ -4,7 +4,7 @@ import { Readable } from 'node:stream';
 import { describeValue } from '../../base/errors.js';
 import { readCsv, readJson, readJsonl, type Component } from '../../etl/index.js';
 import { encodingOf } from '../../formats/decoder.js';
-import type { ReadOptions } from '../../formats/reading.js';
+import type { ReadOptions } from '../../formats/session.js';
 import { usageError, type Flags } from '../args/command.js';
 import type { INPUT } from '../args/options.js';
 

@@ -1,7 +1,7 @@
 import { createReadStream } from 'node:fs';
 import { assertArgument } from '../../base/checks.js';
-import { closeSource as release, fromWeb } from '../engine/close-source.js';
-import { cannot, isPath, pathOf } from './path.js';
+import { closeSource, fromWeb } from '../engine/close-source.js';
+import { fileError, isPath, toPathString } from './path.js';
 import { unlessFired } from './streams.js';
 
 type Chunk = Uint8Array | string;
@@ -31,15 +31,15 @@ export async function* chunksOf(input: FileInput, signal: AbortSignal): AsyncGen
       yield chunk;
     }
   } catch (error) {
-    throw isPath(input) ? cannot('read', pathOf(input), error) : error;
+    throw isPath(input) ? fileError('read', toPathString(input), error) : error;
   } finally {
-    if (!next?.done) await release(source, iterator, reading);
+    if (!next?.done) await closeSource(source, iterator, reading);
   }
 }
 
 /** Closes a stream that will not be read. */
 export function discard(input: unknown): Promise<void> {
-  return input instanceof ReadableStream ? input.cancel() : release(input);
+  return input instanceof ReadableStream ? input.cancel() : closeSource(input);
 }
 
 /** Whether a reader can take it. */
@@ -49,9 +49,9 @@ export function isInput(value: unknown): value is FileInput {
 }
 
 /** The path of the file, if that is known. */
-export function nameOf(input: FileInput): string | undefined {
+export function fileNameOf(input: FileInput): string | undefined {
   const path = isPath(input) ? input : (input as { path?: unknown }).path;
-  return isPath(path) ? pathOf(path) : undefined;
+  return isPath(path) ? toPathString(path) : undefined;
 }
 
 function open(input: FileInput): Iterable<unknown> | AsyncIterable<unknown> {

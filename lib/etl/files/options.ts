@@ -2,7 +2,7 @@ import { assertArgument, checkOptions } from '../../base/checks.js';
 import type { CsvOptions } from '../../formats/csv/parser.js';
 import type { WriteCsvOptions } from '../../formats/csv/writer.js';
 import { encodingOf } from '../../formats/decoder.js';
-import type { ReadOptions } from '../../formats/reading.js';
+import type { ReadOptions } from '../../formats/session.js';
 
 type Rule = [expected: string, fits: (value: unknown) => unknown];
 type Rules<Options> = Record<keyof Options, Rule>;

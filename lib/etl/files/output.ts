@@ -1,6 +1,6 @@
 import { Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
-import { isStandard, waitWithGrace as settlesSoon } from '../engine/close-source.js';
+import { isStandard, waitWithGrace } from '../engine/close-source.js';
 import type { Stage } from '../engine/stage.js';
 import { unlessFired } from './streams.js';
 
@@ -45,7 +45,7 @@ export function streamOutput(
     async close() {
       if (isOwn && session.failure && !stream.writableFinished) stream.destroy(session.failure.error);
       // A stream emits its error a tick after it has told the callback.
-      await settlesSoon(settled ?? written.then(() => new Promise((resolve) => setImmediate(resolve))));
+      await waitWithGrace(settled ?? written.then(() => new Promise((resolve) => setImmediate(resolve))));
       stream.off('error', onError);
     },
   };

@@ -7,12 +7,12 @@ export function isPath(value: unknown): value is string | URL {
 }
 
 /** The path as a string. */
-export function pathOf(path: string | URL): string {
+export function toPathString(path: string | URL): string {
   return typeof path === 'string' ? path : fileURLToPath(path);
 }
 
 /** The system's errors name no file, or only the temporary one. */
-export function cannot(verb: 'read' | 'write', path: string, cause: unknown): DuctedError {
+export function fileError(verb: 'read' | 'write', path: string, cause: unknown): DuctedError {
   const code = verb === 'read' ? 'CANNOT_READ' : 'CANNOT_WRITE';
   return new DuctedError(code, `Cannot ${verb} ${path}: ${toError(cause).message}`, { cause });
 }

@@ -4,13 +4,13 @@ import { CsvParser, type CsvOptions } from '../../formats/csv/parser.js';
 import type { ColumnType } from '../../formats/csv/table.js';
 import { JsonArrayParser } from '../../formats/json/array.js';
 import { JsonLinesParser } from '../../formats/json/lines.js';
-import { BadRow, Reading, type Format, type ReadOptions } from '../../formats/reading.js';
+import { BadRow, ParseSession, type Format, type ReadOptions } from '../../formats/session.js';
 import { builtIn, type BuiltIn, type Row } from '../component.js';
 import type { JobContext } from '../context.js';
-import type { Processor as Worker, Stage } from '../engine/stage.js';
-import { chunksOf, discard, isInput, nameOf, type FileInput } from './input.js';
+import type { Processor, Stage } from '../engine/stage.js';
+import { chunksOf, discard, isInput, fileNameOf, type FileInput } from './input.js';
 import { checkByRules, READ, READ_CSV } from './options.js';
-import { claim, hush, unlessFired } from './streams.js';
+import { markIfOneShot, ignoreErrors, unlessFired } from './streams.js';
 
 /** A path, a stream or bytes; or a function that gives one for each record that comes in. */
 export type FileSource<In = Row> =
@@ -33,7 +33,7 @@ export function readCsv<In = Row, const Typed extends Columns = Record<never, ne
   options: CsvOptions & { columns?: Typed } = {},
 ): BuiltIn<In, NoInfer<CsvRecord<Typed>>> {
   checkByRules('readCsv', options, READ_CSV);
-  return reader('readCsv', source, options, (reading) => new CsvParser(reading, options));
+  return reader('readCsv', source, options, (session) => new CsvParser(session, options));
 }
 
 /** Emits the value on each line of a JSON Lines file. An integer too large for a number is a BigInt. */
@@ -42,7 +42,7 @@ export function readJsonl<Out = Row, In = Row>(
   options: ReadOptions = {},
 ): BuiltIn<In, NoInfer<Out>> {
   checkByRules('readJsonl', options, READ);
-  return reader('readJsonl', source, options, (reading) => new JsonLinesParser(reading));
+  return reader('readJsonl', source, options, (session) => new JsonLinesParser(session));
 }
 
 /** Emits the items of a JSON array as they are read, or any other JSON value as one record. */
@@ -51,16 +51,16 @@ export function readJson<Out = Row, In = Row>(
   options: ReadOptions = {},
 ): BuiltIn<In, NoInfer<Out>> {
   checkByRules('readJson', options, READ);
-  return reader('readJson', source, options, (reading) => new JsonArrayParser(reading));
+  return reader('readJson', source, options, (session) => new JsonArrayParser(session));
 }
 
 function reader(name: string, source: FileSource<never>, options: ReadOptions, format: Format): never {
-  const read = (input: FileInput, stage: Stage): Promise<void> => emitAll(input, format, options, stage);
+  const read = (input: FileInput, stage: Stage): Promise<void> => readFile(input, format, options, stage);
   if (typeof source === 'function') return builtIn(name, (stage) => forEachRecord(name, source, read, stage));
   assertArgument(isInput(source), `${name}(): the source`, 'a path, a stream, bytes or a function', source);
-  hush(source);
+  ignoreErrors(source);
   return builtIn(name, (stage) => {
-    const once = claim(source);
+    const once = markIfOneShot(source);
     let begun = false;
     return {
       async write(records) {
@@ -80,7 +80,7 @@ function forEachRecord(
   pick: (record: never, context: JobContext) => unknown,
   read: (input: FileInput, stage: Stage) => Promise<void>,
   stage: Stage,
-): Worker {
+): Processor {
   const one = async (record: unknown, position: number): Promise<void> => {
     let file: string | undefined;
     try {
@@ -93,8 +93,8 @@ function forEachRecord(
         'a path, a stream or bytes',
         input,
       );
-      file = nameOf(input);
-      claim(input);
+      file = fileNameOf(input);
+      markIfOneShot(input);
       await read(input, stage);
     } catch (error) {
       const { line } = toError(error) as { line?: number };
@@ -109,11 +109,11 @@ function forEachRecord(
   };
 }
 
-async function emitAll(input: FileInput, format: Format, options: ReadOptions, stage: Stage): Promise<void> {
-  const file = nameOf(input);
-  const reading = new Reading(format, options, (message) => stage.warn(message), file);
+async function readFile(input: FileInput, format: Format, options: ReadOptions, stage: Stage): Promise<void> {
+  const file = fileNameOf(input);
+  const session = new ParseSession(format, options, (message) => stage.warn(message), file);
   const emit = async (chunk: Uint8Array | string, isLast: boolean): Promise<void> => {
-    for (const found of reading.read(chunk, isLast)) {
+    for (const found of session.read(chunk, isLast)) {
       for (let place = 0; place < found.length && stage.wanted; place++) {
         const item = found[place];
         const pending =

@@ -1,15 +1,15 @@
 import { addAbortListener } from '../../base/abort.js';
-import { markConsumed as spend } from '../engine/consumed.js';
+import { markConsumed } from '../engine/consumed.js';
 
 /** Says whether `value` serves only once, and throws if it has. */
-export function claim(value: unknown): boolean {
+export function markIfOneShot(value: unknown): boolean {
   if (!['on', 'next', 'locked'].some((key) => key in Object(value))) return false;
-  spend(value as object);
+  markConsumed(value as object);
   return true;
 }
 
 /** Keeps a Node stream that fails before the run from ending the process. The run finds the error on the stream. */
-export function hush(value: unknown): void {
+export function ignoreErrors(value: unknown): void {
   (value as Partial<NodeJS.EventEmitter>).on?.('error', () => {});
 }
 

@@ -3,12 +3,12 @@ import { CsvWriter, type WriteCsvOptions } from '../../formats/csv/writer.js';
 import { toJson } from '../../formats/json/stringify.js';
 import { builtIn, withoutHeaders, type BuiltIn } from '../component.js';
 import { isStandard } from '../engine/close-source.js';
-import type { Processor as Worker, Stage } from '../engine/stage.js';
+import type { Processor, Stage } from '../engine/stage.js';
 import { checkByRules, WRITE_CSV } from './options.js';
 import { streamOutput, type Output } from './output.js';
-import { isPath, pathOf } from './path.js';
-import { claim, hush } from './streams.js';
-import { fileOutput } from './whole-file.js';
+import { isPath, toPathString } from './path.js';
+import { markIfOneShot, ignoreErrors } from './streams.js';
+import { fileOutput } from './atomic-write.js';
 
 /** A path, or a Node or web stream. */
 export type FileTarget = string | URL | NodeJS.WritableStream | WritableStream;
@@ -21,7 +21,7 @@ export function writeCsv(target: FileTarget, options: WriteCsvOptions = {}): Bui
     return {
       line: (record) => csv.write(record),
       last: () => csv.end(),
-      mend: () => csv.outgrown && output.rewrite!((text) => csv.widen(text)),
+      finalize: () => csv.headerIsStale && output.rewrite!((text) => csv.widen(text)),
     };
   });
 }
@@ -40,18 +40,18 @@ export function writeJsonl(target: FileTarget, ...none: []): BuiltIn<unknown> {
 }
 
 /** A format at work on one file. */
-interface Spelling {
+interface Serializer {
   line(record: unknown): string;
   /** What follows the last line. */
   last?(): string;
   /** Once all is written. */
-  mend?(): unknown;
+  finalize?(): unknown;
 }
 
 /** Large records go out a few at a time, since a chunk of them may be more than a string can hold. */
 const MAX_TEXT = 1024 * 1024;
 
-function writer(name: string, target: FileTarget, spell: (output: Output) => Spelling): never {
+function writer(name: string, target: FileTarget, createSerializer: (output: Output) => Serializer): never {
   const { write, getWriter } = Object(target) as Record<string, unknown>;
   assertArgument(
     isPath(target) || write || getWriter,
@@ -59,15 +59,19 @@ function writer(name: string, target: FileTarget, spell: (output: Output) => Spe
     'a path or a writable stream',
     target,
   );
-  if (!isStandard(target)) hush(target);
-  return builtIn(name, (stage) => writing(target, spell, stage));
+  if (!isStandard(target)) ignoreErrors(target);
+  return builtIn(name, (stage) => writing(target, createSerializer, stage));
 }
 
-function writing(target: FileTarget, spell: (output: Output) => Spelling, stage: Stage): Worker {
+function writing(
+  target: FileTarget,
+  createSerializer: (output: Output) => Serializer,
+  stage: Stage,
+): Processor {
   let output: Output | undefined;
-  let spelling: Spelling;
+  let serializer: Serializer;
   if (!isPath(target)) {
-    if (!isStandard(target)) claim(target);
+    if (!isStandard(target)) markIfOneShot(target);
     // At once, so that it is closed even if an earlier stage fails to open.
     output = streamOutput(target, stage);
   }
@@ -78,8 +82,8 @@ function writing(target: FileTarget, spell: (output: Output) => Spelling, stage:
 
   return {
     async open() {
-      if (isPath(target)) output = await fileOutput(pathOf(target), stage);
-      spelling = spell(output!);
+      if (isPath(target)) output = await fileOutput(toPathString(target), stage);
+      serializer = createSerializer(output!);
     },
     async write(records, first) {
       for (let place = 0; place < records.length && stage.wanted;) {
@@ -88,7 +92,7 @@ function writing(target: FileTarget, spell: (output: Output) => Spelling, stage:
         let refusal: { error: unknown } | undefined;
         try {
           for (; place < records.length && text.length < MAX_TEXT; place++)
-            text += spelling.line(records[place]);
+            text += serializer.line(records[place]);
         } catch (error) {
           refusal = { error };
         }
@@ -98,9 +102,9 @@ function writing(target: FileTarget, spell: (output: Output) => Spelling, stage:
       }
     },
     async flush() {
-      await send(spelling.last?.() ?? '', []);
+      await send(serializer.last?.() ?? '', []);
       await output!.end();
-      if (!stage.session.failure) await spelling.mend?.();
+      if (!stage.session.failure) await serializer.finalize?.();
     },
     commit: () => output!.commit?.(),
     close: () => output?.close(),

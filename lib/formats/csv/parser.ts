@@ -1,6 +1,6 @@
 import Papa from 'papaparse';
 import { Lines, type OnLine } from '../lines.js';
-import { excerpt, type Parser, type Reading, type ReadOptions } from '../reading.js';
+import { excerpt, type Parser, type ParseSession, type ReadOptions } from '../session.js';
 import { DELIMITERS, guessLayout, SAMPLE_ROWS, type Layout } from './layout.js';
 import { isBlank, Rows, type RawRow } from './rows.js';
 import { Table, type TableOptions } from './table.js';
@@ -31,12 +31,12 @@ export class CsvParser implements Parser {
   #ended = false;
 
   constructor(
-    readonly reading: Reading,
+    readonly session: ParseSession,
     readonly options: CsvOptions,
   ) {
-    this.#rows = new Rows(reading, options.delimiter ?? DELIMITERS);
-    this.#lines = new Lines(reading, true, (text, line, ending) => {
-      if (this.#sample) this.#study(this.#sample, text, line, ending);
+    this.#rows = new Rows(session, options.delimiter ?? DELIMITERS);
+    this.#lines = new Lines(session, true, (text, line, ending) => {
+      if (this.#sample) this.#sniff(this.#sample, text, line, ending);
       else this.#rows.add(text, line, ending);
     });
   }
@@ -65,15 +65,15 @@ export class CsvParser implements Parser {
     if (!this.#ended) return false;
     if (this.#table) this.#table.end();
     else if ((this.options.header ?? true) === true) {
-      this.reading.warn(`${this.reading.name} has no header and no rows.`);
+      this.session.warn(`${this.session.name} has no header and no rows.`);
     }
     return false;
   }
 
   /** Line by line, so that the guess does not depend on the chunks. */
-  #study(sample: Parameters<OnLine>[], text: string, line: number, ending: string): void {
+  #sniff(sample: Parameters<OnLine>[], text: string, line: number, ending: string): void {
     const declared = line === 1 && /^"?sep=([^"a-z\d])"?[\t;, ]*$/i.exec(text)?.[1];
-    if (declared) this.#rows = new Rows(this.reading, this.options.delimiter ?? declared);
+    if (declared) this.#rows = new Rows(this.session, this.options.delimiter ?? declared);
     if (declared || line <= (this.options.skipLines ?? 0)) return;
     const { rows, delimiters } = this.#rows;
     if (!sample.length && isBlank(text, delimiters)) return;
@@ -106,13 +106,13 @@ export class CsvParser implements Parser {
       ? rows.filter(({ text }) => !isBlank(text, delimiters))[titles.length]!.line
       : 0;
     if (start) {
-      const what = `${this.reading.name}: the text above line ${start} (${excerpt(titles[0]!.text)}) is skipped as a title.`;
-      this.reading.warn(
+      const what = `${this.session.name}: the text above line ${start} (${excerpt(titles[0]!.text)}) is skipped as a title.`;
+      this.session.warn(
         `${what} Set skipLines: ${start - 1} to confirm that, or skipLines: 0 if it is the header.`,
       );
     }
     this.#sample = undefined;
-    this.#rows = new Rows(this.reading, delimiter);
+    this.#rows = new Rows(this.session, delimiter);
     for (const line of sample) if (line[1] >= start) this.#rows.add(...line);
   }
 
@@ -121,7 +121,7 @@ export class CsvParser implements Parser {
     // One for the whole file: what `Papa.parse` makes on each call keeps its rows alive until a full garbage
     // collection, which halves the rate. Its "fast mode" is the slower one.
     this.#splitter ??= new Papa.Parser({ delimiter, newline: '\n', fastMode: false });
-    this.#table ??= new Table(this.reading, this.options, delimiter);
+    this.#table ??= new Table(this.session, this.options, delimiter);
     const text = rows.map((row) => (row.fault ? '""' : (row.tidy ?? row.text))).join('\n');
     const { data } = this.#splitter.parse(text, 0, false) as { data: string[][] };
     for (let place = 0; place < rows.length; place++) this.#table.add(rows[place]!, data[place]!);

@@ -1,4 +1,4 @@
-import type { Reading } from '../reading.js';
+import type { ParseSession } from '../session.js';
 
 /** One row as the file has it. */
 export interface RawRow {
@@ -34,7 +34,7 @@ export class Rows {
 
   /** Any character of `delimiters` ends a cell. */
   constructor(
-    readonly reading: Reading,
+    readonly session: ParseSession,
     readonly delimiters: string,
   ) {}
 
@@ -47,7 +47,7 @@ export class Rows {
     if (state === 'broken') return this.#giveUp();
     this.#heldBytes += Buffer.byteLength(text) + (state === 'open' ? ending.length : 0);
     const weight = held.length > MANY_LINES ? held.length * LINE_WEIGHT : 0;
-    this.reading.limit(Math.max(this.#heldBytes, weight), held[0]![1], 'A quote may have been left open. ');
+    this.session.limit(Math.max(this.#heldBytes, weight), held[0]![1], 'A quote may have been left open. ');
     if (state === 'open') this.#tidy += ending;
     else this.#finish(this.#join(held.length), held[0]![1]);
   }

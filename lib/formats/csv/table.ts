@@ -1,4 +1,4 @@
-import { detach, excerpt, type Reading } from '../reading.js';
+import { detach, excerpt, type ParseSession } from '../session.js';
 import { toDate, type DateOrder } from './date.js';
 import { numberReader, type Decimal } from './number.js';
 import type { RawRow } from './rows.js';
@@ -24,7 +24,7 @@ type Convert = (cell: string) => number | Date | string;
 interface Column {
   name: string;
   /** It has no name in the header. Spreadsheets save such columns empty, and then records do without them. */
-  spare: boolean;
+  unnamed: boolean;
   convert?: Convert;
 }
 
@@ -43,28 +43,28 @@ export class Table {
   #last: RawRow | undefined;
 
   constructor(
-    readonly reading: Reading,
+    readonly session: ParseSession,
     readonly options: TableOptions,
     readonly delimiter: string,
   ) {}
 
   add(row: RawRow, cells: string[]): void {
-    const { reading } = this;
+    const { session } = this;
     const { text, line, fault } = row;
     const { header = true } = this.options;
     if (!this.#columns && header === true) return this.#readHeader(row, cells);
-    if (fault) return reading.reject('BAD_ROW', line, fault, text);
-    if (reading.rejectsDamaged(text, line)) return;
+    if (fault) return session.reject('BAD_ROW', line, fault, text);
+    if (session.rejectsDamaged(text, line)) return;
     if (!this.#columns)
       this.#name(header ? (header as string[]) : cells.map((_, place) => nameAt(place)), line);
-    const problem = this.#misfit(text, cells);
-    if (problem) reading.reject('BAD_ROW', line, problem, text);
+    const problem = this.#rowError(text, cells);
+    if (problem) session.reject('BAD_ROW', line, problem, text);
     else
       this.#addRecord((this.#last = row), this.#spaced ? cells.map((cell) => unspaced(cell, text)) : cells);
   }
 
   end(): void {
-    const { name, warn } = this.reading;
+    const { name, warn } = this.session;
     if (!this.#last || !TOTAL.test(this.#last.text.split(this.delimiter).find((cell) => cell.trim()) ?? ''))
       return;
     warn(
@@ -72,7 +72,7 @@ export class Table {
     );
   }
 
-  #misfit(text: string, cells: string[]): string | undefined {
+  #rowError(text: string, cells: string[]): string | undefined {
     if (text === this.#headerText || (text[0] === '\ufeff' && text.slice(1) === this.#headerText)) {
       return 'the header is repeated here, as when files are joined.';
     }
@@ -91,13 +91,13 @@ export class Table {
     // The copy has every key as its own already, so `__proto__` is assigned like any other.
     const record = { ...this.#template };
     for (let place = 0; place < cells.length; place++) {
-      const { name, spare, convert } = columns[place]!;
+      const { name, unnamed, convert } = columns[place]!;
       const cell = cells[place]!;
       if (convert) {
         const trimmed = cell.trim();
         const value = trimmed ? convert(trimmed) : null;
         if (typeof value === 'string') {
-          return this.reading.reject(
+          return this.session.reject(
             'BAD_CELL',
             line,
             `${excerpt(cell)} in column ${excerpt(name)} ${value}`,
@@ -105,24 +105,24 @@ export class Table {
           );
         }
         record[name] = value;
-      } else if (!spare || cell) record[name] = detach(cell);
+      } else if (!unnamed || cell) record[name] = detach(cell);
     }
-    this.reading.found.push(record);
+    this.session.found.push(record);
   }
 
   #readHeader({ text, line, fault }: RawRow, cells: string[]): void {
-    const { reading } = this;
+    const { session } = this;
     if (text.includes('\0')) {
       const problem = `this is not text. If it is UTF-16 with no byte-order mark, set encoding: 'utf-16le'.`;
-      throw reading.error('NOT_TEXT', line, problem);
+      throw session.error('NOT_TEXT', line, problem);
     }
     const other = /^\s*(?:(\[\s*{|{\s*"|[[{]\s*$)|<(?:!doctype|html|\?xml|table))/i.exec(text);
     if (other) {
       const problem = other[1] ? 'JSON, not CSV. Use readJson or readJsonl.' : 'HTML or XML, not CSV.';
-      throw reading.error('BAD_HEADER', line, `this looks like ${problem}`);
+      throw session.error('BAD_HEADER', line, `this looks like ${problem}`);
     }
-    if (fault) throw reading.error('BAD_HEADER', line, `in the header, ${fault}`);
-    if (reading.rejectsDamaged(text, line)) throw (reading.found.pop() as { error: Error }).error;
+    if (fault) throw session.error('BAD_HEADER', line, `in the header, ${fault}`);
+    if (session.rejectsDamaged(text, line)) throw (session.found.pop() as { error: Error }).error;
     const names = cells.map((cell) => cell.trim());
     this.#name(names, line);
     this.#spaced = cells.length > 1 && !text.replaceAll(`${this.delimiter} `, '').includes(this.delimiter);
@@ -132,10 +132,10 @@ export class Table {
   }
 
   #name(names: readonly string[], line: number): void {
-    const columns: Column[] = names.map((name, place) => ({ name: name || nameAt(place), spare: !name }));
+    const columns: Column[] = names.map((name, place) => ({ name: name || nameAt(place), unnamed: !name }));
     const { columns: types = {}, decimal, dateOrder } = this.options;
     for (const [name, type] of Object.entries(types)) {
-      const column = Object.assign(this.#find(columns, name, line), { name, spare: false });
+      const column = Object.assign(this.#find(columns, name, line), { name, unnamed: false });
       if (type === 'number') column.convert = numberReader(decimal, this.delimiter);
       if (type === 'date') column.convert = (cell) => toDate(cell, dateOrder);
     }
@@ -143,11 +143,13 @@ export class Table {
     for (const { name } of columns) {
       if (seen.size < seen.add(name).size) continue;
       const fix = `Rename one, or name them all: { header: [...], skipLines: ${line} }.`;
-      throw this.reading.error('BAD_HEADER', line, `two columns are named ${excerpt(name)}. ${fix}`);
+      throw this.session.error('BAD_HEADER', line, `two columns are named ${excerpt(name)}. ${fix}`);
     }
     this.#columns = columns;
-    this.#width = columns.findLastIndex(({ spare }) => !spare) + 1;
-    this.#template = Object.fromEntries(columns.filter(({ spare }) => !spare).map(({ name }) => [name, '']));
+    this.#width = columns.findLastIndex(({ unnamed }) => !unnamed) + 1;
+    this.#template = Object.fromEntries(
+      columns.filter(({ unnamed }) => !unnamed).map(({ name }) => [name, '']),
+    );
   }
 
   #find(columns: Column[], name: string, line: number): Column {
@@ -156,7 +158,7 @@ export class Table {
     if (alike.length === 1) return alike[0]!;
     const names = columns.slice(0, 30).map((column) => excerpt(column.name));
     const problem = `${alike.length ? 'more than one' : 'no'} column matches ${excerpt(name)} of the columns option.`;
-    throw this.reading.error('BAD_HEADER', line, `${problem} The header has: ${names.join(', ')}.`);
+    throw this.session.error('BAD_HEADER', line, `${problem} The header has: ${names.join(', ')}.`);
   }
 }
 

@@ -1,6 +1,6 @@
 import { DuctedError, isError, describeValue } from '../../base/errors.js';
 import { toJson } from '../json/stringify.js';
-import { excerpt } from '../reading.js';
+import { excerpt } from '../session.js';
 
 /** How to write CSV. */
 export interface WriteCsvOptions {
@@ -25,7 +25,7 @@ const HARMLESS = /^[+-](?:[\d.,]+(?:e[+-]?\d+)?%?)?$/i;
 /** Turns records into the lines of one CSV file. */
 export class CsvWriter {
   /** A key came after the header was given out, so the text so far has to go through `widen`. */
-  outgrown = false;
+  headerIsStale = false;
   #columns: string[];
   readonly #known: Set<string>;
   readonly #delimiter: string;
@@ -57,7 +57,7 @@ export class CsvWriter {
     for (const key of added ?? []) this.#known.add(key);
     if (this.#header === undefined) return this.#start() + this.#mark(line);
     if (added) {
-      this.outgrown = true;
+      this.headerIsStale = true;
       this.#makeHeader();
     }
     return this.#mark(line);

@@ -1,4 +1,4 @@
-import type { Parser, Reading } from '../reading.js';
+import type { Parser, ParseSession } from '../session.js';
 import { addJson } from './value.js';
 
 /** Where the parser stands, when it is not inside a record. */
@@ -18,7 +18,7 @@ export class JsonArrayParser implements Parser {
   #inString = false;
   #escaped = false;
 
-  constructor(readonly reading: Reading) {}
+  constructor(readonly session: ParseSession) {}
 
   write(text: string): void {
     for (let at = 0; at < text.length; at++) {
@@ -27,7 +27,7 @@ export class JsonArrayParser implements Parser {
       const part = text.slice(at, end);
       this.#held += part;
       this.#heldBytes += Buffer.byteLength(part);
-      this.reading.limit(this.#heldBytes, this.#startLine, this.#place === 'start' ? TOO_LARGE : '');
+      this.session.limit(this.#heldBytes, this.#startLine, this.#place === 'start' ? TOO_LARGE : '');
       if (end === text.length) return;
       this.#add();
       this.#place = text[end] === ',' ? 'next item' : 'end';
@@ -44,7 +44,7 @@ export class JsonArrayParser implements Parser {
         'the array is never closed. The file is cut short, or a quote or bracket is missing here.',
       );
     }
-    if (!this.#startLine) return this.reading.warn(`${this.reading.name} is empty.`);
+    if (!this.#startLine) return this.session.warn(`${this.session.name} is empty.`);
     const many = /}\s*\n{/.test(this.#held);
     this.#add(many ? ' If the file has a value on each line, use readJsonl.' : '');
   }
@@ -88,12 +88,12 @@ export class JsonArrayParser implements Parser {
   }
 
   #add(hint?: string): void {
-    addJson(this.reading, this.#held.trimEnd(), this.#startLine, hint);
+    addJson(this.session, this.#held.trimEnd(), this.#startLine, hint);
     this.#held = '';
     this.#heldBytes = this.#startLine = 0;
   }
 
   #fail(line: number, problem: string): never {
-    throw this.reading.error('BAD_JSON', line, problem);
+    throw this.session.error('BAD_JSON', line, problem);
   }
 }

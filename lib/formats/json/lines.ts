@@ -1,14 +1,14 @@
 import { Lines } from '../lines.js';
-import type { Reading } from '../reading.js';
+import type { ParseSession } from '../session.js';
 import { addJson } from './value.js';
 
 /** JSON Lines: a value on each line that is not blank. Only a line feed ends a line. */
 export class JsonLinesParser extends Lines {
-  constructor(reading: Reading) {
-    super(reading, false, (text, line) => {
+  constructor(session: ParseSession) {
+    super(session, false, (text, line) => {
       // This also drops the byte-order marks that joining files leaves at the starts of lines.
       const json = text.trim();
-      if (json) addJson(reading, json, line, line === 1 ? hintFor(json) : '');
+      if (json) addJson(session, json, line, line === 1 ? hintFor(json) : '');
     });
   }
 }

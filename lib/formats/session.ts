@@ -1,5 +1,5 @@
 import { DuctedError } from '../base/errors.js';
-import { DAMAGE, Decoder } from './decoder.js';
+import { INVALID_BYTE, Decoder } from './decoder.js';
 
 /** What every reader takes. */
 export interface ReadOptions {
@@ -9,7 +9,7 @@ export interface ReadOptions {
   maxRecordBytes?: number;
 }
 
-/** Finds records in text, however that is cut, and adds them to its reading. */
+/** Finds records in text, however that is cut, and adds them to its session. */
 export interface Parser {
   write(text: string): void;
   end(): void;
@@ -18,7 +18,7 @@ export interface Parser {
 }
 
 /** Makes the parser for one file. */
-export type Format = (reading: Reading) => Parser;
+export type Format = (session: ParseSession) => Parser;
 
 /** Stands among the records for a row that could not be read. */
 export class BadRow {
@@ -33,7 +33,7 @@ export class BadRow {
 const PIECE = 16 * 1024;
 
 /** One pass over one file, from bytes to records. */
-export class Reading {
+export class ParseSession {
   /** What the parser has found in the piece at hand. */
   found: unknown[] = [];
   readonly maxRecordBytes: number;
@@ -82,9 +82,9 @@ export class Reading {
 
   /** Whether `text` was decoded wrongly. If so, it is set aside. */
   rejectsDamaged(text: string, line: number): boolean {
-    const problem = this.#decoder.doubt(text);
+    const problem = this.#decoder.decodingError(text);
     if (!problem) return false;
-    this.reject('BAD_ENCODING', line, problem, text.replace(DAMAGE, '\ufffd'));
+    this.reject('BAD_ENCODING', line, problem, text.replace(INVALID_BYTE, '\ufffd'));
     return true;
   }
 

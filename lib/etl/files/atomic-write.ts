@@ -5,7 +5,7 @@ import { basename, dirname, join, resolve } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import type { Stage } from '../engine/stage.js';
 import { streamOutput, type Output } from './output.js';
-import { cannot } from './path.js';
+import { fileError } from './path.js';
 
 /** These lead to a file that the shell has open, which a rename would cut it off from. */
 const DESCRIPTOR = /^\/dev\/(?:stdout|stderr|fd\/\d+)$/;
@@ -15,7 +15,7 @@ const targetsOf = new WeakMap<object, Set<string>>();
 
 /** Writes beside `path`, and renames at the commit: so the file appears whole or not at all. */
 export async function fileOutput(path: string, stage: Stage): Promise<Output> {
-  const explain = (error: unknown): Error => cannot('write', path, error);
+  const explain = (error: unknown): Error => fileError('write', path, error);
   const fail = (error: unknown): never => {
     throw explain(error);
   };
@@ -33,35 +33,35 @@ export async function fileOutput(path: string, stage: Stage): Promise<Output> {
       'another stage of this run writes it too, and only one would be kept. Put one writer after concurrent() or branch().',
     );
   targetsOf.set(stage.session, targets.add(target));
-  const drafts: string[] = [];
-  const newDraft = (): Promise<WriteStream> => {
+  const tempFiles: string[] = [];
+  const newTempFile = (): Promise<WriteStream> => {
     // Cut, to stay within the longest name that a file may have.
-    drafts.push(
+    tempFiles.push(
       join(dirname(target), `.${basename(target).slice(0, 60)}.${randomBytes(6).toString('hex')}.tmp`),
     );
-    return create(drafts.at(-1)!, old);
+    return create(tempFiles.at(-1)!, old);
   };
   // A rename would replace even a file that is protected against writing.
   await (old ? access(target, constants.W_OK) : mkdir(dirname(target), { recursive: true })).catch(fail);
-  const output = streamOutput(await newDraft().catch(fail), stage, explain);
+  const output = streamOutput(await newTempFile().catch(fail), stage, explain);
 
   return {
     ...output,
     async rewrite(edit) {
-      const narrow = drafts.at(-1)!;
-      const wide = await newDraft().catch(fail);
+      const narrow = tempFiles.at(-1)!;
+      const wide = await newTempFile().catch(fail);
       const { signal } = stage.session;
       await pipeline(createReadStream(narrow, 'utf8'), edit, wide, { signal }).catch(
         (error) => signal.aborted || fail(error),
       );
     },
     async commit() {
-      await rename(drafts.at(-1)!, target).catch(fail);
+      await rename(tempFiles.at(-1)!, target).catch(fail);
       await syncFolder(dirname(target));
     },
     async close() {
       await output.close();
-      for (const draft of drafts) await rm(draft, { force: true });
+      for (const tempFile of tempFiles) await rm(tempFile, { force: true });
     },
   };
 }
