@@ -26,3 +26,16 @@ export function raceAbort<Result>(work: Promise<Result>, signal: AbortSignal): P
     void work.then(resolve, reject).then(dispose);
   });
 }
+
+/** Resolves when `work`, which must not reject, resolves or the signal fires. Two promises cheaper than `raceAbort`. */
+export function untilAborted(work: Promise<void>, signal: AbortSignal): Promise<void> {
+  return new Promise((resolve) => {
+    const finish = (): void => {
+      dispose();
+      resolve();
+    };
+    const dispose = addAbortListener(signal, finish);
+    void work.then(finish);
+    if (signal.aborted) finish();
+  });
+}

@@ -1,6 +1,6 @@
 import type { Failure } from '../../core/call.js';
 import { warn } from '../../core/events.js';
-import { raceAbort } from '../../base/abort.js';
+import { addAbortListener, untilAborted } from '../../base/abort.js';
 import { keepUntilSettled } from '../../base/promises.js';
 import type { Backpressure } from './backpressure.js';
 
@@ -42,6 +42,8 @@ export class Session {
 
   constructor(test: boolean) {
     this.test = test;
+    // A listener that stays spares `unlessAborted` adding and removing the native one for each record of `concurrent`.
+    addAbortListener(this.abortSignal, () => {});
   }
 
   /** Fires on the first failure. An abort counts as one. */
@@ -84,7 +86,7 @@ export class Session {
   /** Resolves when `work` does, or when the run is aborted. `work` must not reject. */
   unlessAborted(work: Promise<void>): Backpressure {
     if (this.abortSignal.aborted) return;
-    return raceAbort(work, this.abortSignal).catch(() => {});
+    return untilAborted(work, this.abortSignal);
   }
 
   /** Keeps the run from ending before `work` settles, even if the processor that awaits it is abandoned. */
