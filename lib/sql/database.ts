@@ -32,6 +32,8 @@ export type RejectedRows = Map<TableRow, unknown>;
 export interface TableRow {
   readonly shape: InsertShape;
   readonly values: readonly unknown[];
+  /** The record that the values were taken from. */
+  readonly record?: unknown;
 }
 
 /** Rows that go to the same columns of the same table share one of these, so it can key a cache. */
@@ -90,4 +92,10 @@ export function noSuchColumn(
     `The table ${tableName(table)} has no column ${describeValue(column)}: add it, or drop that key from the record. ` +
       `It has: ${[...columns].join(', ')}.`,
   );
+}
+
+/** Adds a column to a driver's error that names none, in its message and as `column`. */
+export function nameColumn(error: Error, column: string, advice?: string): void {
+  const message = `${error.message}, in the column ${describeValue(column)}${advice ? `. ${advice}` : ''}`;
+  Object.assign(error, { message, column });
 }

@@ -24,6 +24,11 @@ export function encodeObject(value: unknown, label: string): string | Uint8Array
   }
 }
 
+/** Whether this is an empty cell: a string of nothing, or only white space. */
+export function isBlank(value: unknown): boolean {
+  return typeof value === 'string' && !value.trim();
+}
+
 export function badValue(label: string, what: string): Error {
   return badRecord(`The value of ${describeValue(label)} is ${what}, which the database cannot hold.`);
 }

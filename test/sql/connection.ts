@@ -14,13 +14,12 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { inspect } from 'node:util';
-import Sqlite from 'better-sqlite3';
 import { pipe } from 'ducted';
 import { connection, etl, insert, query } from 'ducted/etl';
 import t from 'tap';
 import { runNode } from '../support/process.js';
 import { eventually } from '../support/waiting.js';
-import { databases, failureOf, numbers, range, sorted } from './fixtures/databases.js';
+import { databases, failureOf, numbers, openBare, range, sorted } from './fixtures/databases.js';
 
 const { both, sqlite, postgres } = databases(t);
 const connected = (db) => etl('job', { db: db.url }).use(connection('db'));
@@ -185,11 +184,11 @@ postgres('a lost connection fails the run, and rejects no record', async (t, db)
 });
 
 sqlite('a locked file is waited for, without blocking the process', async (t, db) => {
-  const other = new Sqlite(db.file);
+  const other = openBare(db.file);
   const job = etl().use(insert(db.url, { table: 't' }));
   other.exec('BEGIN IMMEDIATE');
   await t.rejects(job.run({ n: 1 }, { signal: AbortSignal.timeout(200) }), { name: 'TimeoutError' });
-  setTimeout(() => other.exec('COMMIT').close(), 200);
+  setTimeout(() => other.close(), 200);
   await job.run({ n: 2 });
   t.strictSame(await db.column('SELECT n FROM t'), [2]);
 });

@@ -1,5 +1,6 @@
 import { describeValue } from '../../base/errors.js';
 import { badRecord, type InsertShape } from '../../sql/database.js';
+import { isBlank } from '../../sql/values.js';
 
 /** Records with keys of their own making must not fill the memory with shapes. */
 const MAX_SHAPES = 1000;
@@ -22,20 +23,26 @@ export class ShapeCache {
     this.#onMissingKey = onMissingKey;
   }
 
-  /** Gives a record's shape, and adds its values to `values`. A key whose value is undefined is left out. */
+  /** Gives a record's shape, and adds its values to `values`. A key that counts as missing is left out. */
   read(record: Record<string, unknown>, values: unknown[]): InsertShape {
     const expected = this.#last?.columns;
     // Most records are like the one before, and need no list of their keys.
     let same = expected !== undefined;
     for (const key in record) {
       const value = record[key];
-      if (key === '_headers' || value === undefined || !hasOwnProperty.call(record, key)) continue;
+      if (this.#isMissing(key, value) || !hasOwnProperty.call(record, key)) continue;
       same &&= expected![values.length] === key;
       values.push(value);
     }
     if (same && expected!.length === values.length) return this.#last!;
-    const columns = Object.keys(record).filter((key) => key !== '_headers' && record[key] !== undefined);
+    const columns = Object.keys(record).filter((key) => !this.#isMissing(key, record[key]));
     return (this.#last = this.#shapeOf(columns));
+  }
+
+  /** Records whose upsert key is an empty cell are not one and the same, and must not overwrite each other. */
+  #isMissing(key: string, value: unknown): boolean {
+    if (value === undefined || key === '_headers') return true;
+    return this.#upsertOn.length > 0 && isBlank(value) && this.#upsertOn.includes(key);
   }
 
   #shapeOf(columns: string[]): InsertShape {

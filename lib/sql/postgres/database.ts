@@ -16,7 +16,9 @@ import { sqlState, type PooledClient } from './pooled-client.js';
 import { Pool } from './pool.js';
 import { readPages } from './reading.js';
 import { insertRows } from './tables.js';
-import { bind, fromPostgres, AS_TEXT, type TextRow } from './values.js';
+import { refuseClientCopy } from './copy.js';
+import { AS_TEXT, decodeRows, type TextRow } from './decode.js';
+import { encodeParams } from './encode.js';
 
 /** SQLSTATEs: a key twice in an upsert, bad data, a constraint, a generated column, a view's check, a size, a trigger. */
 const DATA_ERROR = /^(21|22|23|428C9|44|54000|P0)/;
@@ -47,11 +49,13 @@ export class Postgres implements Database {
   }
 
   query(sql: string, params: Params, signal: AbortSignal): Promise<ResultRow[]> {
-    return this.#withClient(signal, (pooled) => statementsOn(pooled).query(sql, params, signal));
+    return this.#withClient(signal, (pooled) => statementsOn(pooled, this.#pool).query(sql, params, signal));
   }
 
   execute(sql: string, params: Params, signal: AbortSignal): Promise<number> {
-    return this.#withClient(signal, (pooled) => statementsOn(pooled).execute(sql, params, signal));
+    return this.#withClient(signal, (pooled) =>
+      statementsOn(pooled, this.#pool).execute(sql, params, signal),
+    );
   }
 
   async store(rows: readonly TableRow[], skipBad: boolean, signal: AbortSignal): Promise<RejectedRows> {
@@ -65,7 +69,7 @@ export class Postgres implements Database {
   }
 
   transaction<Result>(work: (inside: Statements) => Promise<Result>, signal: AbortSignal): Promise<Result> {
-    return this.#atomically(signal, (pooled) => raceAbort(work(statementsOn(pooled)), signal));
+    return this.#atomically(signal, (pooled) => raceAbort(work(statementsOn(pooled, this.#pool)), signal));
   }
 
   isDataError(error: unknown): boolean {
@@ -107,16 +111,19 @@ export class Postgres implements Database {
   }
 }
 
-function statementsOn(pooled: PooledClient): Statements {
+function statementsOn(pooled: PooledClient, pool: Pool): Statements {
   const send = async (text: string, params: Params): Promise<QueryArrayResult<TextRow>[]> => {
-    const query = { text, values: bind(params), ...AS_TEXT };
+    const query = { text, values: encodeParams(params), ...AS_TEXT };
     // Several statements give an array of results.
-    return [await pooled.run(() => pooled.client.query<TextRow>(query))].flat();
+    const results = [await pooled.run(() => pooled.client.query<TextRow>(query))].flat();
+    if (results.some(({ command }) => ['SET', 'RESET', 'DISCARD'].includes(command))) pool.recheck(pooled);
+    return results;
   };
   return {
     async query(sql, params) {
+      refuseClientCopy(sql);
       const { fields, rows } = (await send(sql, params)).at(-1)!;
-      return fromPostgres(pooled.client, fields, rows);
+      return decodeRows(pooled.client, fields, rows);
     },
     async execute(sql, params) {
       const changes = (await send(sql, params)).filter(({ command }) => command !== 'SELECT');

@@ -5,6 +5,7 @@ import { hasCutPassword, hidePassword, hostIn } from '../server-url.js';
 import { withTimeout } from '../../base/promises.js';
 import { createDriverPool, type DriverPool } from './driver-pool.js';
 import { PooledClient } from './pooled-client.js';
+import { useExactOutput } from './settings.js';
 
 const CONNECT_SECONDS = 10;
 
@@ -14,6 +15,8 @@ export class Pool {
   readonly #own: DriverPool | undefined;
   readonly #connectSeconds: number;
   readonly #borrowed = new Set<Promise<void>>();
+  /** The connections whose settings are known to be right. */
+  readonly #exact = new WeakSet<Pg.PoolClient>();
 
   constructor(address: Address) {
     if (typeof address === 'string') {
@@ -31,7 +34,27 @@ export class Pool {
     return this.#pool.waitingCount > 0 && this.#pool.idleCount === 0;
   }
 
+  /** A connection that writes its values exactly. One of the user's pool gets its settings back when it is released. */
   async acquire(signal: AbortSignal): Promise<PooledClient> {
+    const pooled = await this.#connect(signal);
+    if (this.#exact.has(pooled.client)) return pooled;
+    try {
+      const restore = await useExactOutput(pooled);
+      if (restore && !this.#own) pooled.restore = restore;
+      else this.#exact.add(pooled.client);
+      return pooled;
+    } catch (error) {
+      await pooled.release();
+      throw error;
+    }
+  }
+
+  /** Has the settings of that connection checked again before its next use. */
+  recheck({ client }: PooledClient): void {
+    this.#exact.delete(client);
+  }
+
+  async #connect(signal: AbortSignal): Promise<PooledClient> {
     signal.throwIfAborted();
     const pool = this.#pool;
     // The wait for a busy pool has no limit, but the wait for the server has.

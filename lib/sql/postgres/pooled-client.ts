@@ -13,6 +13,8 @@ const SURVIVABLE = /^(?!08|57P|XX)./;
 export class PooledClient {
   readonly client: PoolClient;
   readonly released: Promise<void>;
+  /** Undoes the settings that were made for this borrowing. */
+  restore: (() => Promise<unknown>) | undefined;
   readonly #signal: AbortSignal;
   readonly #lost = new AbortController();
   readonly #mutex = pLimit(1);
@@ -45,9 +47,10 @@ export class PooledClient {
   release(tidy?: () => Promise<unknown>): Promise<void> {
     return this.#mutex(async () => {
       if (!this.#onReleased) return;
-      if (tidy && !this.#lost.signal.aborted) {
+      for (const reset of [tidy, this.restore]) {
+        if (!reset || this.#lost.signal.aborted) continue;
         const timer = setTimeout(this.#lose, RESET_MS);
-        await raceAbort(tidy(), this.#lost.signal).catch(this.#lose);
+        await raceAbort(reset(), this.#lost.signal).catch(this.#lose);
         clearTimeout(timer);
       }
       this.client.release(this.#lost.signal.aborted);

@@ -4,7 +4,9 @@ import { Cursor } from '../cursor.js';
 import type { Params, ResultRow } from '../database.js';
 import { requirePeer } from '../peer.js';
 import type { PooledClient } from './pooled-client.js';
-import { bind, fromPostgres, AS_TEXT, type TextRow } from './values.js';
+import { refuseClientCopy } from './copy.js';
+import { AS_TEXT, decodeRows, type TextRow } from './decode.js';
+import { encodeParams } from './encode.js';
 
 /** The first page is small, so that a job that wants few rows does not wait for many. */
 const FIRST_PAGE_ROWS = 100;
@@ -20,8 +22,9 @@ export async function* readPages(
   isBlocking: () => boolean,
   signal: AbortSignal,
 ): AsyncGenerator<ResultRow[]> {
+  refuseClientCopy(statement.sql);
   Portal ??= requirePeer<typeof PgCursor>('pg-cursor', 'query() on PostgreSQL');
-  const portal = new Portal<TextRow>(statement.sql, bind(statement.params), AS_TEXT);
+  const portal = new Portal<TextRow>(statement.sql, encodeParams(statement.params), AS_TEXT);
   const pooled = await borrow();
   const { connection } = pooled.client as unknown as Client;
   let state: 'new' | 'open' | 'over' = 'new';
@@ -66,7 +69,7 @@ export async function* readPages(
   }, WATCH_MS);
   try {
     for await (const rows of cursor) {
-      yield fromPostgres(pooled.client, fields, rows);
+      yield decodeRows(pooled.client, fields, rows);
       moved = true;
     }
   } finally {

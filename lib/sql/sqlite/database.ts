@@ -22,6 +22,7 @@ import {
 import { raceAbort } from '../../base/abort.js';
 import { toRows } from '../values.js';
 import { inTransaction, isBusy, retryWhileBusy } from './locking.js';
+import { cutsTextAtNul, escapingNuls, unescapeNuls } from './nul-text.js';
 import { cursorOver, spillCursors } from './reading.js';
 import { scan, type Scanned } from './scan.js';
 import { Tables } from './tables.js';
@@ -34,6 +35,7 @@ export class Sqlite implements Database {
   #file: string;
   #connection: SqliteDatabase | undefined;
   #tables: Tables | undefined;
+  #cutsText = false;
   readonly #mutex = pLimit(1);
 
   /** `:memory:` is a database in memory, and an empty path is a temporary one that spills to disk. */
@@ -54,7 +56,10 @@ export class Sqlite implements Database {
       this.#connection = openSqlite(this.#file);
       if (isFile) this.#file = realpathSync(this.#file);
       // SQLite does not look at the file until it must.
-      await this.#attempt(false, signal, () => this.#db.exec('SELECT 1 FROM sqlite_schema LIMIT 1'));
+      await this.#attempt(false, signal, () => {
+        this.#readSchema();
+        this.#cutsText = cutsTextAtNul(this.#db);
+      });
     } catch (cause) {
       if (cause instanceof DuctedError || signal.aborted) throw cause;
       const message = `Cannot open the SQLite database ${this.#file}: ${(cause as Error).message}.`;
@@ -66,14 +71,13 @@ export class Sqlite implements Database {
     const scanned = scan(sql);
     // A statement that writes is not left half done while its rows are worked on.
     if (!scanned.reads) return yield await this.query(sql, params, signal);
-    const { names, cursor } = await this.#attempt(false, signal, () => {
-      const statement = this.#prepare(scanned);
+    const { decode, cursor } = await this.#attempt(false, signal, () => {
+      const { statement, decoder } = this.#prepareQuery(scanned);
       const rows = statement.iterate(...scanned.bind(params));
       const cursor = cursorOver(rows, { file: this.#file, owner: this }, signal);
-      // Only now, since the first step is when SQLite learns that another connection has added a column.
-      return { names: namesOf(statement), cursor };
+      return { decode: decoder(), cursor };
     });
-    for await (const page of cursor) yield toRows(names, page, fromSqlite);
+    for await (const page of cursor) yield decode(page);
   }
 
   async query(sql: string, params: Params, signal: AbortSignal): Promise<ResultRow[]> {
@@ -143,15 +147,33 @@ export class Sqlite implements Database {
     return this.#mutex(() => this.#connection?.close());
   }
 
-  #prepare({ sql }: Scanned): SqliteStatement<SqliteValue[]> {
+  #prepare(sql: string): SqliteStatement<SqliteValue[]> {
     return this.#db.prepare(sql, { bigints: true, arrays: true });
+  }
+
+  /** Call `decoder` after the first step, which is when SQLite learns that another connection has added a column. */
+  #prepareQuery(scanned: Scanned): { statement: SqliteStatement<SqliteValue[]>; decoder: () => Decoder } {
+    if (!scanned.reads || !this.#cutsText) {
+      const statement = this.#prepare(scanned.sql);
+      return { statement, decoder: () => decoderFor(statement, fromSqlite) };
+    }
+    this.#readSchema();
+    const plain = this.#prepare(scanned.sql);
+    return {
+      statement: this.#prepare(escapingNuls(scanned.bare, plain.columns().length)),
+      decoder: () => decoderFor(plain, (cell) => fromSqlite(unescapeNuls(cell))),
+    };
+  }
+
+  #readSchema(): void {
+    this.#db.exec('SELECT 1 FROM sqlite_schema LIMIT 1');
   }
 
   #query(scanned: Scanned, params: Params): ResultRow[] {
     const values = scanned.bind(params);
-    const statement = this.#prepare(scanned);
+    const { statement, decoder } = this.#prepareQuery(scanned);
     const rows = statement.all(...values);
-    return toRows(namesOf(statement), rows, fromSqlite);
+    return decoder()(rows);
   }
 
   #execute(scanned: Scanned, params: Params): number {
@@ -162,7 +184,7 @@ export class Sqlite implements Database {
       return changes() - before;
     }
     const values = scanned.bind(params);
-    const result = this.#prepare(scanned).run(...values);
+    const result = this.#prepare(scanned.sql).run(...values);
     // After a statement that changes no rows, one driver repeats the count of the statement before.
     return changes() === before ? 0 : Number(result.changes);
   }
@@ -198,6 +220,12 @@ export class Sqlite implements Database {
   }
 }
 
-function namesOf(statement: SqliteStatement<unknown>): string[] {
-  return statement.columns().map(({ name }) => name);
+type Decoder = (rows: SqliteValue[][]) => ResultRow[];
+
+function decoderFor(
+  statement: SqliteStatement<unknown>,
+  decodeCell: (cell: SqliteValue) => unknown,
+): Decoder {
+  const names = statement.columns().map(({ name }) => name);
+  return (rows) => toRows(names, rows, decodeCell);
 }

@@ -31,6 +31,9 @@ export function scan(text: string): Scanned {
       : words[0] === 'select' || words[0] === 'values';
   return {
     sql,
+    get bare() {
+      return sql.replace(TOKEN, (token) => (/^(--|\/\*|;)/.test(token) ? ' ' : token));
+    },
     several,
     reads: reads && !several,
     bind(params) {
@@ -46,6 +49,8 @@ export function scan(text: string): Scanned {
 export interface Scanned {
   /** With `?` for every parameter. */
   readonly sql: string;
+  /** `sql` without comments and semicolons, so that it can stand inside another statement. */
+  readonly bare: string;
   readonly several: boolean;
   /** True only if it surely changes nothing. */
   readonly reads: boolean;

@@ -2,6 +2,7 @@ import { describeValue } from '../../base/errors.js';
 import {
   badRecord,
   insertSql,
+  nameColumn,
   noSuchColumn,
   quote,
   tableName,
@@ -9,6 +10,7 @@ import {
   type TableRow,
 } from '../database.js';
 import { sqliteCode, type SqliteDatabase, type SqliteStatement, type SqliteValue } from '../open-sqlite.js';
+import { isBlank } from '../values.js';
 import { toSqlite } from './values.js';
 
 /** SQLite keeps this comment with the table, which tells later runs that they may add columns to it. */
@@ -18,11 +20,23 @@ const GROUP_ROWS = 25;
 /** SQLITE_MAX_VARIABLE_NUMBER. */
 const MAX_PARAMS = 32_766;
 
+/** The declared types in which the empty string is a value. A column with no type takes anything as it comes. */
+const TEXT_TYPE = /CHAR|CLOB|TEXT|STRING|^ANY$|^$/i;
+
+/** Where the rows of one shape go. */
+interface Target {
+  /** For each of the shape's columns. */
+  readonly isText: readonly boolean[];
+  /** The name of the table's primary key. */
+  readonly key: string | undefined;
+  /** By the number of rows that they take. */
+  readonly inserts: SqliteStatement[];
+}
+
 /** Inserts rows, and makes the tables that they lack. To be used inside a transaction, and dropped if that fails. */
 export class Tables {
   readonly #db: SqliteDatabase;
-  /** By the number of rows that they take. */
-  readonly #inserts = new WeakMap<InsertShape, SqliteStatement[]>();
+  readonly #targets = new WeakMap<InsertShape, Target>();
 
   constructor(db: SqliteDatabase) {
     this.#db = db;
@@ -38,29 +52,52 @@ export class Tables {
       while (alike < most && rows[from + alike]?.shape === shape) alike++;
       // Only two sizes, so that few statements are compiled.
       const count = alike === most ? most : 1;
+      const target = this.#targetOf(shape);
+      const { isText } = target;
       const bound: SqliteValue[] = [];
       for (const end = from + count; from < end; from++) {
         const { values } = rows[from]!;
-        for (let index = 0; index < columns.length; index++)
-          bound.push(toSqlite(values[index], columns[index]!));
+        for (let index = 0; index < columns.length; index++) {
+          const value = values[index];
+          bound.push(!isText[index] && isBlank(value) ? null : toSqlite(value, columns[index]!));
+        }
       }
-      this.#statement(shape, count).run(...bound);
+      try {
+        (target.inserts[count] ??= this.#prepare(shape, count)).run(...bound);
+      } catch (error) {
+        // Only a row's id gives this error, whose message names no column.
+        if (sqliteCode(error) === 'SQLITE_MISMATCH' && target.key) nameColumn(error as Error, target.key);
+        throw error;
+      }
     }
   }
 
-  #statement(shape: InsertShape, count: number): SqliteStatement {
-    if (!this.#inserts.has(shape)) {
-      this.#fit(shape);
-      this.#inserts.set(shape, []);
-    }
-    return (this.#inserts.get(shape)![count] ??= this.#db.prepare(
-      insertSql(
-        shape,
-        Array(count)
-          .fill(`(${shape.columns.map(() => '?').join()})`)
-          .join(),
-      ),
-    ));
+  #prepare(shape: InsertShape, count: number): SqliteStatement {
+    const tuple = `(${shape.columns.map(() => '?').join()})`;
+    // Without bigints, Node 26 throws on a row id of over 53 bits, after it has stored the row.
+    return this.#db.prepare(insertSql(shape, Array(count).fill(tuple).join()), { bigints: true });
+  }
+
+  #targetOf(shape: InsertShape): Target {
+    const known = this.#targets.get(shape);
+    if (known) return known;
+    this.#fit(shape);
+    const columns = this.#columnsOf(shape);
+    const types = new Map(columns.map(({ name, type }) => [foldCase(name), type]));
+    const target = {
+      isText: shape.columns.map((name) => TEXT_TYPE.test(types.get(foldCase(name)) ?? '')),
+      key: columns.find(({ pk }) => pk)?.name,
+      inserts: [],
+    };
+    this.#targets.set(shape, target);
+    return target;
+  }
+
+  #columnsOf({ table }: InsertShape): { name: string; type: string; pk: number }[] {
+    const schema = table.length > 1 ? table[0]! : null;
+    return this.#db
+      .prepare<never>('SELECT name, type, pk FROM pragma_table_xinfo(?, ?)')
+      .all(table.at(-1)!, schema);
   }
 
   #fit(shape: InsertShape): void {
@@ -75,13 +112,9 @@ export class Tables {
   }
 
   /** The columns made here have no type, so that SQLite converts nothing: '007' stays text, and 7 a number. */
-  #changesFor({ table, columns, upsertOn }: InsertShape): string[] {
-    const name = table.at(-1)!;
-    const schema = table.length > 1 ? table[0]! : null;
-    const existing = this.#db
-      .prepare<{ name: string }>('SELECT name FROM pragma_table_xinfo(?, ?)')
-      .all(name, schema)
-      .map((column) => column.name);
+  #changesFor(shape: InsertShape): string[] {
+    const { table, columns, upsertOn } = shape;
+    const existing = this.#columnsOf(shape).map((column) => column.name);
     if (!existing.length) {
       if (!columns.length)
         throw badRecord(`The record has no values to make the table ${tableName(table)} from.`);
@@ -91,10 +124,10 @@ export class Tables {
     }
     const added = missing(columns, existing);
     if (!added.length) return [];
-    const catalog = `${quote(schema ?? 'main')}.sqlite_schema`;
+    const catalog = `${quote(table.length > 1 ? table[0]! : 'main')}.sqlite_schema`;
     const grows = this.#db
       .prepare(`SELECT 1 FROM ${catalog} WHERE name = ? COLLATE NOCASE AND instr(sql, ?)`)
-      .get(name, GROWS);
+      .get(table.at(-1)!, GROWS);
     if (!grows) throw noSuchColumn(table, added[0]!, existing);
     return added.map((column) => `ALTER TABLE ${tableName(table)} ADD COLUMN ${quote(column)}`);
   }

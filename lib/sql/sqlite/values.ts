@@ -1,6 +1,9 @@
 import type { SqliteValue } from '../open-sqlite.js';
 import { badValue, encodeObject, toSafeNumber } from '../values.js';
 
+/** Node 22 binds NULL for an empty view that has no memory behind it. */
+const EMPTY_BLOB = new Uint8Array(new ArrayBuffer(1), 0, 0);
+
 /** A value as it is bound. `label` names it in an error. */
 export function toSqlite(value: unknown, label: string): SqliteValue {
   switch (typeof value) {
@@ -16,8 +19,10 @@ export function toSqlite(value: unknown, label: string): SqliteValue {
     case 'bigint':
       if (BigInt.asIntN(64, value) !== value) throw badValue(label, 'an integer of more than 64 bits');
       return value;
-    default:
-      return encodeObject(value, label);
+    default: {
+      const encoded = encodeObject(value, label);
+      return encoded instanceof Uint8Array && !encoded.length ? EMPTY_BLOB : encoded;
+    }
   }
 }
 
