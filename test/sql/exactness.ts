@@ -203,3 +203,11 @@ sqlite('text with a NUL is read whole, and empty bytes are not NULL', async (t, 
   );
   t.strictSame(new Set(mixed.map(({ text }) => text)), new Set(['a', 'b\0']));
 });
+
+sqlite('RETURNING gives text with a NUL whole, under the same names', async (t, db) => {
+  await db.exec('CREATE TABLE t (c, "returning, b")');
+  const sql = `INSERT INTO t VALUES ($1, ' returning ') RETURNING c || $1 twice, *, max(1, 2), t.c AS "a,b";`;
+  t.strictSame(await select(db.url, sql, ['a\0b']), [
+    { twice: 'a\0ba\0b', c: 'a\0b', 'returning, b': ' returning ', 'max(1, 2)': 2, 'a,b': 'a\0b' },
+  ]);
+});

@@ -153,14 +153,12 @@ export class Sqlite implements Database {
 
   /** Call `decoder` after the first step, which is when SQLite learns that another connection has added a column. */
   #prepareQuery(scanned: Scanned): { statement: SqliteStatement<SqliteValue[]>; decoder: () => Decoder } {
-    if (!scanned.reads || !this.#cutsText) {
-      const statement = this.#prepare(scanned.sql);
-      return { statement, decoder: () => decoderFor(statement, fromSqlite) };
-    }
-    this.#readSchema();
+    if (this.#cutsText) this.#readSchema();
     const plain = this.#prepare(scanned.sql);
+    const escaping = this.#cutsText && escapingNuls(scanned, namesOf(plain));
+    if (!escaping) return { statement: plain, decoder: () => decoderFor(plain, fromSqlite) };
     return {
-      statement: this.#prepare(escapingNuls(scanned.bare, plain.columns().length)),
+      statement: this.#prepare(escaping),
       decoder: () => decoderFor(plain, (cell) => fromSqlite(unescapeNuls(cell))),
     };
   }
@@ -226,6 +224,10 @@ function decoderFor(
   statement: SqliteStatement<unknown>,
   decodeCell: (cell: SqliteValue) => unknown,
 ): Decoder {
-  const names = statement.columns().map(({ name }) => name);
+  const names = namesOf(statement);
   return (rows) => toRows(names, rows, decodeCell);
+}
+
+function namesOf(statement: SqliteStatement<unknown>): string[] {
+  return statement.columns().map(({ name }) => name);
 }
