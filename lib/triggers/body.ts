@@ -8,6 +8,7 @@ type Parser = (
   bytes: Uint8Array,
   options: { encoding?: string; maxRecordBytes: number },
   warn: Warn,
+  type: string,
 ) => unknown;
 
 /** The value of a body with this Content-Type. Throws an `HttpError` if it cannot be read. */
@@ -15,7 +16,7 @@ export function parseBody(type: string, bytes: Uint8Array, maxRecordBytes: numbe
   const parse = parserOf(type);
   const encoding = encodingOf(type);
   try {
-    return parse(bytes, { encoding, maxRecordBytes }, warn);
+    return parse(bytes, { encoding, maxRecordBytes }, warn, type);
   } catch (error) {
     throw error instanceof DuctedError ? new HttpError('BAD_REQUEST', error.message) : error;
   }
@@ -24,12 +25,17 @@ export function parseBody(type: string, bytes: Uint8Array, maxRecordBytes: numbe
 const PARSERS: [RegExp, Parser][] = [
   [/^application\/(.+\+)?json$/, parseJsonValue],
   [/^application\/(x-)?(ndjson|jsonl|jsonlines)$/, parseJsonl],
-  [/^(text|application)\/csv$/, parseCsv],
+  [/^(text|application)\/csv$/, parseCsvBody],
   [/^application\/x-www-form-urlencoded$/, parseFormBody],
 ];
 
-/** Throws an `HttpError` if there is none for this Content-Type. */
-export function parserOf(type: string): Parser {
+/** Throws an `HttpError` if no body with this Content-Type could be read. */
+export function checkContentType(type: string): void {
+  parserOf(type);
+  encodingOf(type);
+}
+
+function parserOf(type: string): Parser {
   const essence = type.split(';')[0]!.trim().toLowerCase();
   const parser = PARSERS.find(([pattern]) => pattern.test(essence))?.[1];
   if (parser) return parser;
@@ -56,27 +62,38 @@ export function parseForm(text: string, what: string): Record<string, string | s
   return Object.fromEntries(fields);
 }
 
+/** RFC 4180 lets the type say whether the first row is a header. */
+function parseCsvBody(...[bytes, options, warn, type]: Parameters<Parser>): unknown {
+  const header = parameterOf(type, 'header')?.toLowerCase();
+  const isStated = header === 'present' || header === 'absent';
+  return parseCsv(bytes, isStated ? { ...options, header: header === 'present' } : options, warn);
+}
+
 function parseFormBody(bytes: Uint8Array): unknown {
   if (!isUtf8(bytes)) throw notUtf8('The form');
   return parseForm(new TextDecoder().decode(bytes), 'The form');
 }
 
 /** `parseJson` gives records, and so the same for `[1]` as for `1`. */
-function parseJsonValue(...args: Parameters<Parser>): unknown {
-  const records = parseJson(...args);
+function parseJsonValue(...[bytes, options, warn]: Parameters<Parser>): unknown {
+  const records = parseJson(bytes, options, warn);
   // The first visible ASCII byte is the first character, in UTF-16 too, and past any byte-order mark.
-  if (args[0].find((byte) => byte > 0x20 && byte < 0x80) === 0x5b) return records;
+  if (bytes.find((byte) => byte > 0x20 && byte < 0x80) === 0x5b) return records;
   if (!records.length) throw new HttpError('BAD_REQUEST', 'The body must be JSON, but it is empty.');
   return records[0];
 }
 
 function encodingOf(type: string): string | undefined {
-  const charset = /;\s*charset="?([^\s";]+)/i.exec(type)?.[1];
+  const charset = parameterOf(type, 'charset');
   try {
     return charset && new TextDecoder(charset).encoding;
   } catch {
     throw new HttpError('UNKNOWN_TYPE', `The charset ${describeValue(charset)} is not known. Send UTF-8.`);
   }
+}
+
+function parameterOf(type: string, name: 'charset' | 'header'): string | undefined {
+  return new RegExp(`;\\s*${name}="?([^\\s";]+)`, 'i').exec(type)?.[1];
 }
 
 function notUtf8(what: string): HttpError {

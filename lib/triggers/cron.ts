@@ -32,7 +32,7 @@ function clockOf(pattern: string, timezone: string | undefined): Cron {
   let problem = 'no time to come matches it.';
   try {
     // By croner's default, "0 1,13 * * *" would run twice in a repeated hour, and not at all in a skipped one.
-    const clock = new Cron(pattern, { timezone, fixedTimeRule: 'no-wildcard' });
+    const clock = new Cron(withHoursListed(pattern), { timezone, fixedTimeRule: 'no-wildcard' });
     if (clock.nextRun()) return clock;
   } catch (error) {
     problem = toError(error).message.replace(/^Cron\w+: /, '');
@@ -41,6 +41,24 @@ function clockOf(pattern: string, timezone: string | undefined): Cron {
     'BAD_ARGUMENT',
     `cron(): the pattern ${describeValue(pattern)} cannot be used: ${problem}`,
   );
+}
+
+/**
+ * A step in the hours names times of the day, as a list does. Left as a step, croner would drop the run of a skipped
+ * hour, and repeat that of an hour that comes twice.
+ */
+function withHoursListed(pattern: string): string {
+  const fields = pattern.trim().split(/\s+/);
+  if (fields.length < 5) return pattern;
+  const index = fields.length === 5 ? 1 : 2;
+  const parts = fields[index]!.split(',').map((part) => {
+    const [, from = 0, to = 23, step = 0] = /^(?:\*|(\d+)-(\d+))\/(\d+)$/.exec(part) ?? [];
+    // Every hour keeps its pace as it is, and a faulty range is left for croner to explain.
+    if (+step < 2 || +step > 24 || +from > +to || +to > 23) return part;
+    const count = Math.floor((+to - +from) / +step) + 1;
+    return Array.from({ length: count }, (_, n) => +from + n * +step).join();
+  });
+  return fields.with(index, parts.join()).join(' ');
 }
 
 function isTimezone(timeZone: string | undefined): boolean {

@@ -40,8 +40,16 @@ export class Endpoint {
     this.#maxConcurrent = maxConcurrent;
   }
 
-  /** Answers a request. `route` is its target, or why it has none. */
-  handle(request: IncomingMessage, response: ServerResponse, route: Target | HttpError): void {
+  /**
+   * Answers a request. `route` is its target, or why it has none. With `owesContinue`, the client waits for
+   * `100 Continue`, which it gets only once its body is wanted.
+   */
+  handle(
+    request: IncomingMessage,
+    response: ServerResponse,
+    route: Target | HttpError,
+    { owesContinue = false } = {},
+  ): void {
     const target = this.#admit(request, route);
     if (target instanceof HttpError) return replyWithError(request, response, target);
     void this.runs.start(async (controller) => {
@@ -49,7 +57,7 @@ export class Endpoint {
         if (response.writableEnded) return;
         controller.abort(new DuctedError('CLIENT_LEFT', 'The client left before the run had ended.'));
       });
-      await this.#answer(request, response, target, controller.signal);
+      await this.#answer(request, response, target, controller.signal, owesContinue);
       // stop() waits for a reply to be sent, but not for a refused upload to end.
       if (response.writableEnded || request.complete) await closed;
     });
@@ -74,6 +82,7 @@ export class Endpoint {
     response: ServerResponse,
     target: Target,
     signal: AbortSignal,
+    owesContinue: boolean,
   ): Promise<void> {
     let run: unknown;
     let hasEnded = false;
@@ -81,12 +90,12 @@ export class Endpoint {
     const dispose = addAbortListener(signal, () => replyWithError(request, response, stopping()));
     try {
       const assumed: string[] = [];
-      const options = {
+      const input = await inputOf(request, {
         maxBodyBytes: this.#maxBodyBytes,
         signal,
-        warn: (text: string) => assumed.push(text),
-      };
-      const input = await inputOf(request, options);
+        warn: (text) => assumed.push(text),
+        beforeRead: owesContinue ? () => response.writeContinue() : undefined,
+      });
       signal.throwIfAborted();
       run = target.run(input, { signal });
       for (const message of assumed) reportWarning(target, run, message);

@@ -1,3 +1,4 @@
+import { EventEmitter } from 'node:events';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { checkOptions } from '../base/checks.js';
 import { Endpoint, HTTP_OPTIONS, METHODS, type HttpOptions } from './endpoint.js';
@@ -14,9 +15,16 @@ export interface HttpHandler extends Trigger {
 export function httpHandler(target: Target, options: HttpOptions = {}): HttpHandler {
   checkRunnable('httpHandler(): the target', target);
   const endpoint = new Endpoint('httpHandler', checkOptions('httpHandler()', options, HTTP_OPTIONS));
-  const handler: HttpHandler = (request, response) => {
-    const { method = '' } = request;
-    endpoint.handle(request, response, METHODS.includes(method) ? target : badMethod(method, METHODS));
+  const handler: HttpHandler = function (this: unknown, request, response) {
+    const { method = '', httpVersion, headers } = request;
+    // A server sends 100 Continue by itself, unless it has a listener for this event.
+    const owesContinue =
+      httpVersion === '1.1' &&
+      /100-continue/i.test(headers.expect ?? '') &&
+      this instanceof EventEmitter &&
+      this.listeners('checkContinue').includes(handler);
+    const route = METHODS.includes(method) ? target : badMethod(method, METHODS);
+    endpoint.handle(request, response, route, { owesContinue });
   };
   handler.stop = (options) => endpoint.runs.stop(options);
   return handler;

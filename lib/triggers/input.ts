@@ -1,14 +1,16 @@
 import type { IncomingMessage } from 'node:http';
 import { DuctedError, describeValue } from '../base/errors.js';
 import { addAbortListener } from '../base/abort.js';
-import { parseBody, parseForm, parserOf } from './body.js';
+import { checkContentType, parseBody, parseForm } from './body.js';
 import { HttpError } from './reply.js';
 
 interface BodyOptions {
   readonly maxBodyBytes: number;
   readonly signal: AbortSignal;
-  /** Hears what had to be assumed. */
+  /** Called with each thing that had to be guessed. */
   readonly warn: (message: string) => void;
+  /** Called once the headers give no reason to refuse the body. */
+  readonly beforeRead: (() => void) | undefined;
 }
 
 /** The input that a request stands for: its body, or without one its query. Rejects with an `HttpError` if the client is at fault. */
@@ -33,7 +35,7 @@ export async function inputOf(request: IncomingMessage, options: BodyOptions): P
     }
     if (typeof body !== 'string' && !(body instanceof Uint8Array)) return body;
     // Text has been decoded already, whatever its charset was.
-    if (typeof body === 'string') type = `${type.split(';')[0]}; charset=utf-8`;
+    if (typeof body === 'string') type = type.replace(/;|$/, '; charset=utf-8$&');
     bytes = typeof body === 'string' ? Buffer.from(body) : body;
     if (bytes.length > maxBodyBytes) throw tooLarge(maxBodyBytes);
   } else {
@@ -45,7 +47,8 @@ export async function inputOf(request: IncomingMessage, options: BodyOptions): P
       );
     }
     // There is no use in holding an upload whose type will be refused.
-    if (length) parserOf(type);
+    if (length) checkContentType(type);
+    options.beforeRead?.();
     bytes = await read(request, options);
   }
   return bytes.length || /csv|json/i.test(type)

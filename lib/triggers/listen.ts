@@ -7,6 +7,7 @@ import { Endpoint, HTTP_OPTIONS, METHODS, type HttpOptions } from './endpoint.js
 import { badMethod, HttpError } from './reply.js';
 import type { Trigger } from './runs.js';
 import { checkRunnable, type Target } from './target.js';
+import { routePath } from './route-path.js';
 
 export interface ListenOptions extends HttpOptions {
   /** With 0, the system picks a free one. */
@@ -44,6 +45,10 @@ export async function listen(options: ListenOptions): Promise<Server> {
   const endpoint = new Endpoint('listen', options);
   const server = createServer((request, response) =>
     endpoint.handle(request, response, find(table, request)),
+  );
+  // Without this listener, Node invites every upload before the request can be refused.
+  server.on('checkContinue', (request, response) =>
+    endpoint.handle(request, response, find(table, request), { owesContinue: true }),
   );
   try {
     await once(server.listen(port, host), 'listening');
@@ -90,10 +95,4 @@ function find(table: Table, { method = '', url = '' }: IncomingMessage): Target 
   const methods = table.get(routePath(url));
   if (!methods) return new HttpError('UNKNOWN_ROUTE', 'No route has this path.');
   return methods.get(method) ?? badMethod(method, [...methods.keys()]);
-}
-
-/** The path as clients spell it, so that the route `/café` is found. */
-function routePath(url: string): string {
-  const whole = url.startsWith('/') ? `http://host${url}` : url;
-  return URL.canParse(whole) ? new URL(whole).pathname : '';
 }

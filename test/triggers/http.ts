@@ -1,6 +1,6 @@
 import crypto from 'node:crypto';
 import { once } from 'node:events';
-import { createServer } from 'node:http';
+import { createServer, request } from 'node:http';
 import { syncBuiltinESMExports } from 'node:module';
 import { connect } from 'node:net';
 import { text } from 'node:stream/consumers';
@@ -375,4 +375,65 @@ t.test('bad options are refused', async (t) => {
   t.throws(() => httpHandler({}), { code: 'BAD_ARGUMENT' });
   const port = Number(new URL((await start(t, routes)).url).port);
   await t.rejects(listen({ port, routes }), { code: 'CANNOT_LISTEN', cause: { code: 'EADDRINUSE' } });
+});
+
+t.test('a route is found however its path is percent-encoded', async (t) => {
+  const { url } = await start(t, {
+    'GET /café': echo,
+    'GET /%e6%97%a5/~a|b': echo,
+    'GET /a%2Fb': echo,
+    'GET /9%': echo,
+  });
+  const get = (path) => text(open(url, `GET ${path} HTTP/1.0`));
+  for (const path of ['/caf%c3%a9', '/caf%C3%A9', '/%63afe%cc%81', '/%E6%97%A5/%7ea%7Cb', '/a%2fb', '/9%25'])
+    t.match(await get(path), /^HTTP\/1.1 200/, path);
+  for (const path of ['/a/b', '/a%252Fb', '/caf%e9']) t.match(await get(path), /^HTTP\/1.1 404/, path);
+});
+
+for (const [name, mount] of Object.entries(mounts)) {
+  t.test(`CSV with header=absent keeps its first row, in ${name}`, async (t) => {
+    const url = await serve(t, mount(httpHandler(echo)));
+    const body = 'Ada,Leeds\nBo,Oslo\n';
+    for (const type of ['text/csv; header=absent', 'text/csv;charset=utf-8;Header="Absent"']) {
+      t.strictSame((await post(url, type, body)).body, [
+        { column1: 'Ada', column2: 'Leeds' },
+        { column1: 'Bo', column2: 'Oslo' },
+      ]);
+    }
+    t.strictSame((await post(url, 'text/csv; header=present', body)).body, [{ Ada: 'Bo', Leeds: 'Oslo' }]);
+  });
+}
+
+/** Sends `[1]` only if it is invited to. Resolves to the statuses that it got. */
+async function upload(url, headers) {
+  const all = { expect: '100-continue', 'content-type': JSON_TYPE, 'content-length': 3, ...headers };
+  const statuses = [];
+  const sending = request(url, { method: 'POST', headers: all });
+  sending.on('continue', () => statuses.push(100)).once('continue', () => sending.end('[1]'));
+  const [response] = await once(sending, 'response');
+  await text(response);
+  sending.destroy();
+  return [...statuses, response.statusCode];
+}
+
+t.test('an upload that will be refused is not invited with 100 Continue', async (t) => {
+  const { url } = await start(t, { 'POST /': echo }, { maxBodyBytes: 10, token: 'a' });
+  const authorization = 'Bearer a';
+  t.strictSame(await upload(url, { authorization }), [100, 200]);
+  t.strictSame(await upload(url, { authorization, 'content-length': 11 }), [413]);
+  t.strictSame(await upload(url, { authorization, 'content-type': 'text/xml' }), [415]);
+  t.strictSame(await upload(url, { authorization, 'content-type': 'text/csv; charset=no' }), [415]);
+  t.strictSame(await upload(`${url}/other`, { authorization }), [404]);
+  t.strictSame(await upload(url), [401]);
+});
+
+t.test('httpHandler sends 100 Continue only as the listener for checkContinue', async (t) => {
+  const handler = httpHandler(echo, { maxBodyBytes: 10 });
+  t.strictSame(await upload(await serve(t, handler)), [100, 200]);
+  const server = createServer(handler).on('checkContinue', handler);
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  t.teardown(() => server.close().closeAllConnections());
+  const url = `http://127.0.0.1:${server.address().port}`;
+  t.strictSame(await upload(url), [100, 200]);
+  t.strictSame(await upload(url, { 'content-length': 11 }), [413]);
 });

@@ -197,6 +197,11 @@ const changes = [
   ['Europe/Berlin', '2027-10-30T23:00Z', '30 2 * * *', ['00:30']],
   // Started again in the second of the two hours.
   ['America/New_York', '2027-11-07T06:10Z', '30 1 * * *', []],
+  // A step in the hours names times of the day: each runs once.
+  ['America/New_York', '2027-03-14T04:30Z', '0 */2 * * *', ['05:00', '07:00', '08:00']],
+  ['Europe/Berlin', '2027-03-27T22:30Z', '0 0 0-22/2 * * *', ['23:00', '01:00', '02:00']],
+  ['Europe/Berlin', '2027-10-30T23:30Z', '0 */2 * * *', ['00:00', '03:00']],
+  ['America/Havana', '2027-03-14T03:00Z', '0 */12 * * *', ['05:00']],
   // An interval keeps its pace.
   ['America/New_York', '2027-11-07T04:00Z', '30 * * * *', ['04:30', '05:30', '06:30', '07:30']],
 ] as const;
