@@ -1,5 +1,5 @@
-import { State, type Call } from './call.js';
-import { end } from './ending.js';
+import { State, type Call } from './model.js';
+import { end } from './settle.js';
 import { DuctedError } from '../base/errors.js';
 import type { Frame } from './frame.js';
 import { formatPath } from './path.js';

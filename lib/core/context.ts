@@ -1,9 +1,9 @@
-import { State, type Call } from './call.js';
+import { State, type Call } from './model.js';
 import { safeEmit } from './emitter.js';
-import { end, fail, inTime } from './ending.js';
+import { end, fail, inTime } from './settle.js';
 import { isError, describeValue } from '../base/errors.js';
 import { listening, report, warn } from './events.js';
-import type { Keeping, Untyped } from './flow.js';
+import type { PreservingOut, Untyped } from './inference.js';
 import type { Frame } from './frame.js';
 import { halt, signalOf } from './halt.js';
 import type { Change } from './origin.js';
@@ -30,9 +30,9 @@ export interface Context<Data = Untyped> {
   /** Emits `ducted:progress`. */
   readonly progress: (completed: number, total?: number) => void;
   /** Runs these steps next, in this run only. */
-  insert<Out extends Keeping<Data> = Data>(this: void, ...steps: Step<Data, Out>[]): void;
+  insert<Out extends PreservingOut<Data> = Data>(this: void, ...steps: Step<Data, Out>[]): void;
   /** Runs these steps last, in this run only. */
-  append<Out extends Keeping<Data> = Data>(this: void, ...steps: Step<Data, Out>[]): void;
+  append<Out extends PreservingOut<Data> = Data>(this: void, ...steps: Step<Data, Out>[]): void;
   /** Replaces a step still to come, in this run only. */
   replace(this: void, name: string, step: Step<Data, unknown>): void;
   /** Removes a step still to come, in this run only. */

@@ -1,5 +1,5 @@
 import createDebug from 'debug';
-import type { Call } from './call.js';
+import type { Call } from './model.js';
 import { emitterOf, epoch, safeEmit, type Emitter } from './emitter.js';
 import type { Frame } from './frame.js';
 import { CallOrigin, type Origin } from './origin.js';

@@ -1,7 +1,7 @@
-import type { Call, Failure } from './call.js';
+import type { Call, Failure } from './model.js';
 import { StepContext } from './context.js';
 import type { Emitter } from './emitter.js';
-import type { Waiter } from './ending.js';
+import type { Waiter } from './settle.js';
 import type { Audience } from './events.js';
 import type { Halt } from './halt.js';
 import { Kind } from './kind.js';

@@ -1,4 +1,4 @@
-import { State, type Failure } from './call.js';
+import { State, type Failure } from './model.js';
 import type { Frame } from './frame.js';
 import { Kind } from './kind.js';
 

@@ -1,9 +1,9 @@
 // The functions on the hot path are constants: V8 inlines those, but not declarations, which could be reassigned.
-import { State, type Call } from './call.js';
+import { State, type Call } from './model.js';
 import { endWithGuests } from './child-run.js';
 import { StepContext } from './context.js';
 import { epoch } from './emitter.js';
-import { awaitPromise, end, fail } from './ending.js';
+import { awaitPromise, end, fail } from './settle.js';
 import { DuctedError, isThenable } from '../base/errors.js';
 import {
   announceEnd,
@@ -15,7 +15,7 @@ import {
   reportStepEnd,
   reportStepStart,
 } from './events.js';
-import { track, untrack } from './forgotten.js';
+import { track, untrack } from './pending-steps.js';
 import type { Frame } from './frame.js';
 import { halt } from './halt.js';
 import { Kind } from './kind.js';

@@ -1,4 +1,4 @@
-import type { Call } from './call.js';
+import type { Call } from './model.js';
 import { pathOf } from './path.js';
 import type { Run } from './run.js';
 

@@ -1,4 +1,4 @@
-import type { Call } from './call.js';
+import type { Call } from './model.js';
 import { Kind } from './kind.js';
 import { nameAt } from './step.js';
 

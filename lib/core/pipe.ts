@@ -2,13 +2,13 @@ import type { Context } from './context.js';
 import { Emitter } from './emitter.js';
 import { assertArgument, checkOptions } from '../base/checks.js';
 import { describeValue } from '../base/errors.js';
-import type { After, Keeping, Loose, MarkAfter, PipeOut, Untyped } from './flow.js';
+import type { After, PreservingOut, UntypedInput, MarkAfter, PipeOut, Untyped } from './inference.js';
 import type { PipeEvents } from './origin.js';
 import { Run, type RunOptions } from './run.js';
 import { checkSteps, findStep, STEPS, type AnyStep, type Step } from './step.js';
 
 /** Builds a pipe of these steps. Each is a function of the context, or another pipe. */
-export function pipe<Data = Untyped>(...steps: Step<Data, Keeping<Data>>[]): Pipe<Data> {
+export function pipe<Data = Untyped>(...steps: Step<Data, PreservingOut<Data>>[]): Pipe<Data> {
   const built = new Pipe<Data>();
   built[STEPS] = checkSteps('pipe()', steps);
   return built;
@@ -16,7 +16,7 @@ export function pipe<Data = Untyped>(...steps: Step<Data, Keeping<Data>>[]): Pip
 
 /** A list of steps, and the emitter of their events. It holds no state of any run. */
 export class Pipe<In = Untyped, Out = In> extends Emitter<PipeEvents<In, Out>> {
-  declare readonly '~flow'?: (data: In | Loose<In>) => PipeOut<In, Out, this>;
+  declare readonly '~flow'?: (data: In | UntypedInput<In>) => PipeOut<In, Out, this>;
   /** @internal Runs share this list. `addStep` extends it; any other edit leaves it to them, and makes another. */
   [STEPS]: AnyStep[] = [];
   #name: string | undefined;
@@ -60,12 +60,12 @@ export class Pipe<In = Untyped, Out = In> extends Emitter<PipeEvents<In, Out>> {
   }
 
   /** Adds steps before the named one, for later runs. */
-  insertBefore<Data = In>(name: string, ...steps: Step<NoInfer<Data>, Keeping<Data>>[]): this {
+  insertBefore<Data = In>(name: string, ...steps: Step<NoInfer<Data>, PreservingOut<Data>>[]): this {
     return this.#edit('insertBefore', name, 0, 0, steps);
   }
 
   /** Adds steps after the named one, for later runs. */
-  insertAfter<Data = In>(name: string, ...steps: Step<NoInfer<Data>, Keeping<Data>>[]): this {
+  insertAfter<Data = In>(name: string, ...steps: Step<NoInfer<Data>, PreservingOut<Data>>[]): this {
     return this.#edit('insertAfter', name, 1, 0, steps);
   }
 
@@ -88,7 +88,10 @@ export class Pipe<In = Untyped, Out = In> extends Emitter<PipeEvents<In, Out>> {
   }
 
   /** Starts a run at once. Given a step's context, it runs as a child of that step, on its data. */
-  run(data: In | Loose<In> | Context<In | Loose<In>>, options?: RunOptions<PipeEvents<In, Out>>): Run<Out>;
+  run(
+    data: In | UntypedInput<In> | Context<In | UntypedInput<In>>,
+    options?: RunOptions<PipeEvents<In, Out>>,
+  ): Run<Out>;
   run(this: Record<never, never> extends In ? unknown : 'This pipe needs data to run on'): Run<Out>;
   run(data: unknown = {}, options?: RunOptions<object>): Run<Out> {
     if (options !== undefined) checkOptions('run()', options, ['signal', 'on']);

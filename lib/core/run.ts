@@ -1,4 +1,4 @@
-import type { Call } from './call.js';
+import type { Call } from './model.js';
 import { adopt, onGuestEnd } from './child-run.js';
 import { emitterOf, type OwnListener } from './emitter.js';
 import { assertArgument } from '../base/checks.js';

@@ -2,9 +2,9 @@ import type { Context } from './context.js';
 import { assertArgument } from '../base/checks.js';
 import { DuctedError } from '../base/errors.js';
 import type { Emitter } from './emitter.js';
-import type { Flow, Untyped } from './flow.js';
+import type { Flow, Untyped } from './inference.js';
 
-export type { After, Flow } from './flow.js';
+export type { After, Flow } from './inference.js';
 
 /** Marks a pipe, also one of a second installed copy, and holds its list of steps. */
 export const STEPS: unique symbol = Symbol.for('ducted.steps');

@@ -1,6 +1,6 @@
 import { warn } from '../core/events.js';
 import type { Frame } from '../core/frame.js';
-import type { Given, Known, Untyped } from '../core/flow.js';
+import type { ResolveInput, Opaque, Untyped } from '../core/inference.js';
 import { Kind } from '../core/kind.js';
 import { passOn } from '../core/loop.js';
 import { formatPath } from '../core/path.js';
@@ -11,10 +11,10 @@ import { frameFor, helper, WRAPPED } from './helper.js';
 export const CLEAN_UP = Kind.Shielded | Kind.Signal | Kind.Guard;
 
 /** Runs `cleanup` after `step`, however that ended: by success, failure, `stop`, `exit` or an abort. */
-export function always<Data = unknown, Out = never, Need = Untyped>(
-  step: Step<Given<NoInfer<Data>, Need>, Out>,
-  cleanup: Step<Given<NoInfer<Data>, Need>>,
-): StepFunction<Given<Data, Need>, Known<Out>> {
+export function always<Data = unknown, Out = never, StepInput = Untyped>(
+  step: Step<ResolveInput<NoInfer<Data>, StepInput>, Out>,
+  cleanup: Step<ResolveInput<NoInfer<Data>, StepInput>>,
+): StepFunction<ResolveInput<Data, StepInput>, Opaque<Out>> {
   return helper('always', { step, cleanup }, (call) =>
     frameFor(call, step, WRAPPED | Kind.Guard, (main) =>
       frameFor(call, cleanup, CLEAN_UP | Kind.Inline, (frame) => {

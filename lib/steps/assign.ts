@@ -1,6 +1,6 @@
-import { inTime } from '../core/ending.js';
+import { inTime } from '../core/settle.js';
 import { assertArgument } from '../base/checks.js';
-import type { Adding, Known, Untyped } from '../core/flow.js';
+import type { Adding, Opaque, Untyped } from '../core/inference.js';
 import { formatPath } from '../core/path.js';
 import type { StepFunction } from '../core/step.js';
 import type { DataFunction, HelperCall } from './helper.js';
@@ -10,7 +10,7 @@ import { withResult } from './tap.js';
 /** The keys of what `fn` returns are added to the data, in place, and to its type. */
 export function assign<Data = Untyped, Added extends object | (object & Partial<Data>) = object>(
   fn: DataFunction<Data, Added>,
-): StepFunction<Data, Known<Adding<Data, Added>>> {
+): StepFunction<Data, Opaque<Adding<Data, Added>>> {
   return withResult('assign', fn, addKeys);
 }
 

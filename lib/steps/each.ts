@@ -1,5 +1,5 @@
 import { assertArgument, checkCount, checkFunction, checkOptions } from '../base/checks.js';
-import type { Adding, After, Known, Untyped } from '../core/flow.js';
+import type { Adding, After, Opaque, Untyped } from '../core/inference.js';
 import type { Frame } from '../core/frame.js';
 import { Kind } from '../core/kind.js';
 import { formatPath } from '../core/path.js';
@@ -17,7 +17,7 @@ export function each<Data = Untyped, Item = unknown, Out = never, Key extends st
   select: DataFunction<Data, Iterable<Item> | AsyncIterable<Item>>,
   step: Step<Item, Out>,
   options: { concurrency?: number; into?: Key } = {},
-): StepFunction<Data, Known<Collected<Data, Key, After<Item, Out>>>> {
+): StepFunction<Data, Opaque<Collected<Data, Key, After<Item, Out>>>> {
   const { concurrency = 1, into } = checkOptions('each()', options, ['concurrency', 'into']);
   checkFunction('each(): select', select);
   checkCount('each(): concurrency', concurrency);

@@ -1,5 +1,5 @@
-import { State, type Failure } from '../core/call.js';
-import { end } from '../core/ending.js';
+import { State, type Failure } from '../core/model.js';
+import { end } from '../core/settle.js';
 import { isCausedBy, toError } from '../base/errors.js';
 import { warn } from '../core/events.js';
 import type { Frame } from '../core/frame.js';

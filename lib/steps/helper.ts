@@ -1,6 +1,6 @@
-import { State, type Call } from '../core/call.js';
+import { State, type Call } from '../core/model.js';
 import type { Context } from '../core/context.js';
-import { end, fail } from '../core/ending.js';
+import { end, fail } from '../core/settle.js';
 import { isThenable } from '../base/errors.js';
 import type { Frame } from '../core/frame.js';
 import { addAbortListener } from '../base/abort.js';

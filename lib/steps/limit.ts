@@ -1,6 +1,6 @@
 import pLimit from 'p-limit';
 import type { Frame } from '../core/frame.js';
-import type { Known, Untyped } from '../core/flow.js';
+import type { Opaque, Untyped } from '../core/inference.js';
 import { passOn } from '../core/loop.js';
 import type { Step, StepFunction } from '../core/step.js';
 import { checkCount } from '../base/checks.js';
@@ -10,7 +10,7 @@ import { frameFor, helper, isLive, onAbort, WRAPPED, type HelperCall } from './h
 export function limit<In = Untyped, Out = never>(
   step: Step<In, Out>,
   n: number,
-): StepFunction<In, Known<Out>> {
+): StepFunction<In, Opaque<Out>> {
   checkCount('limit(): n', n);
   const holders = new Set<Frame>();
   // p-limit starts everything a tick late, so only those who must wait go through it. It keeps their async context.

@@ -1,4 +1,4 @@
-import type { Untyped } from '../core/flow.js';
+import type { Untyped } from '../core/inference.js';
 import type { StepFunction } from '../core/step.js';
 import type { DataFunction } from './helper.js';
 import { withResult } from './tap.js';

@@ -1,6 +1,6 @@
 import { assertArgument, checkFunction } from '../base/checks.js';
 import { DuctedError, describeValue } from '../base/errors.js';
-import type { Given, Known, OneOf, Untyped } from '../core/flow.js';
+import type { ResolveInput, Opaque, OneOf, Untyped } from '../core/inference.js';
 import { Kind } from '../core/kind.js';
 import { formatPath } from '../core/path.js';
 import type { Step, StepFunction } from '../core/step.js';
@@ -10,16 +10,16 @@ import { withName } from './named.js';
 /** Runs the one of `cases` whose key `select` gives, or else `fallback`. */
 export function match<
   Data = unknown,
-  Need = Untyped,
+  StepInput = Untyped,
   Cases = unknown,
-  Fallback extends Step<Given<Data, Need>, unknown> | undefined = undefined,
+  Fallback extends Step<ResolveInput<Data, StepInput>, unknown> | undefined = undefined,
 >(
-  select: DataFunction<Given<Data, NoInfer<Need>>, unknown>,
-  cases: Cases & Record<string, Step<Given<NoInfer<Data>, Need>, unknown>>,
-  fallback?: Fallback | Step<NoInfer<Given<Data, Need>>>,
+  select: DataFunction<ResolveInput<Data, NoInfer<StepInput>>, unknown>,
+  cases: Cases & Record<string, Step<ResolveInput<NoInfer<Data>, StepInput>, unknown>>,
+  fallback?: Fallback | Step<NoInfer<ResolveInput<Data, StepInput>>>,
 ): StepFunction<
-  Given<Data, Need>,
-  Known<OneOf<Given<Data, Need>, Cases[keyof Cases] | NonNullable<Fallback>>>
+  ResolveInput<Data, StepInput>,
+  Opaque<OneOf<ResolveInput<Data, StepInput>, Cases[keyof Cases] | NonNullable<Fallback>>>
 > {
   checkFunction('match(): select', select);
   assertArgument(cases && typeof cases === 'object', 'match(): cases', 'an object of steps', cases);

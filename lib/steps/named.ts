@@ -1,4 +1,4 @@
-import type { Known, Untyped } from '../core/flow.js';
+import type { Opaque, Untyped } from '../core/inference.js';
 import { checkName } from '../core/pipe.js';
 import type { Step, StepFunction } from '../core/step.js';
 import { frameFor, helper, WRAPPED } from './helper.js';
@@ -7,7 +7,7 @@ import { frameFor, helper, WRAPPED } from './helper.js';
 export function named<In = Untyped, Out = never>(
   name: string,
   step: Step<In, Out>,
-): StepFunction<In, Known<Out>> {
+): StepFunction<In, Opaque<Out>> {
   return helper('named', { step }, (call) => frameFor(call, step, WRAPPED).start(), checkName(name));
 }
 

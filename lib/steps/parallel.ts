@@ -1,5 +1,5 @@
 import { assertArgument, checkCount, checkOptions } from '../base/checks.js';
-import type { AllOf, Given, Keeping, Known, Untyped } from '../core/flow.js';
+import type { AllOf, ResolveInput, PreservingOut, Opaque, Untyped } from '../core/inference.js';
 import { Kind } from '../core/kind.js';
 import type { Step, StepFunction } from '../core/step.js';
 import { fanOut } from './fan-out.js';
@@ -7,10 +7,15 @@ import { frameFor, helper, type HelperCall } from './helper.js';
 import { withName } from './named.js';
 
 /** Runs all the steps on the same data: at once, or `concurrency` at a time. */
-export function parallel<Data = unknown, Need = Untyped, Steps extends readonly unknown[] | [] = unknown[]>(
-  steps: Steps & readonly Step<Given<NoInfer<Data>, Need>, Keeping<Given<Data, Need>>>[],
+export function parallel<
+  Data = unknown,
+  StepInput = Untyped,
+  Steps extends readonly unknown[] | [] = unknown[],
+>(
+  steps: Steps &
+    readonly Step<ResolveInput<NoInfer<Data>, StepInput>, PreservingOut<ResolveInput<Data, StepInput>>>[],
   options: { concurrency?: number } = {},
-): StepFunction<Given<Data, Need>, Known<AllOf<Given<Data, Need>, Steps>>> {
+): StepFunction<ResolveInput<Data, StepInput>, Opaque<AllOf<ResolveInput<Data, StepInput>, Steps>>> {
   assertArgument(Array.isArray(steps), 'parallel(): steps', 'an array', steps);
   const { concurrency = Infinity } = checkOptions('parallel()', options, ['concurrency']);
   checkCount('parallel(): concurrency', concurrency);

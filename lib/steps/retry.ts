@@ -1,7 +1,7 @@
 import { checkOptions } from '../base/checks.js';
 import { report } from '../core/events.js';
 import type { Frame } from '../core/frame.js';
-import type { Known, Untyped } from '../core/flow.js';
+import type { Opaque, Untyped } from '../core/inference.js';
 import { Kind } from '../core/kind.js';
 import { passOn } from '../core/loop.js';
 import type { Step, StepFunction } from '../core/step.js';
@@ -12,7 +12,7 @@ import { frameFor, helper, onAbort, resolve, WRAPPED } from './helper.js';
 export function retry<In = Untyped, Out = never>(
   step: Step<In, Out>,
   options: RetryOptions = {},
-): StepFunction<In, Known<Out>> {
+): StepFunction<In, Opaque<Out>> {
   checkOptions('retry()', options, RETRY_OPTIONS);
   const delayAfter = backoff('retry(): ', options);
   const { when = () => true } = options;

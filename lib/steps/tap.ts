@@ -1,6 +1,6 @@
-import { State } from '../core/call.js';
-import { end } from '../core/ending.js';
-import type { Untyped } from '../core/flow.js';
+import { State } from '../core/model.js';
+import { end } from '../core/settle.js';
+import type { Untyped } from '../core/inference.js';
 import type { StepFunction } from '../core/step.js';
 import { checkFunction } from '../base/checks.js';
 import { helper, resolve, type DataFunction, type HelperCall } from './helper.js';

@@ -1,5 +1,5 @@
 import { DuctedError } from '../base/errors.js';
-import type { Known, Untyped } from '../core/flow.js';
+import type { Opaque, Untyped } from '../core/inference.js';
 import { abort } from '../core/halt.js';
 import { Kind } from '../core/kind.js';
 import { passOn } from '../core/loop.js';
@@ -12,7 +12,7 @@ import { frameFor, helper, WRAPPED } from './helper.js';
 export function timeout<In = Untyped, Out = never>(
   step: Step<In, Out>,
   ms: number,
-): StepFunction<In, Known<Out>> {
+): StepFunction<In, Opaque<Out>> {
   checkRange('timeout(): ms', ms);
   return helper('timeout', { step }, (call) => {
     const frame = frameFor(call, step, WRAPPED | Kind.Signal, () => {

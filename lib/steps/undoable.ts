@@ -1,6 +1,6 @@
-import type { Call } from '../core/call.js';
+import type { Call } from '../core/model.js';
 import type { Frame } from '../core/frame.js';
-import type { After, Given, Known, Untyped } from '../core/flow.js';
+import type { After, ResolveInput, Opaque, Untyped } from '../core/inference.js';
 import { Kind } from '../core/kind.js';
 import { passOn } from '../core/loop.js';
 import type { Step, StepFunction } from '../core/step.js';
@@ -8,10 +8,10 @@ import { CLEAN_UP, warnIfFailed } from './always.js';
 import { frameFor, helper, WRAPPED } from './helper.js';
 
 /** Once `step` has succeeded, a later failure runs `undo` on the data that `step` left. The newest is undone first. */
-export function undoable<Data = unknown, Out = never, Need = Untyped>(
-  step: Step<Given<NoInfer<Data>, Need>, Out>,
-  undo: Step<NoInfer<After<Given<Data, Need>, Out>>, unknown>,
-): StepFunction<Given<Data, Need>, Known<Out>> {
+export function undoable<Data = unknown, Out = never, StepInput = Untyped>(
+  step: Step<ResolveInput<NoInfer<Data>, StepInput>, Out>,
+  undo: Step<NoInfer<After<ResolveInput<Data, StepInput>, Out>>, unknown>,
+): StepFunction<ResolveInput<Data, StepInput>, Opaque<Out>> {
   return helper('undoable', { step, undo }, (call) => {
     const owner = call.$$frame;
     const debt = (): Debt => ({ undo, data: call.data, order: ++ledgerOf(owner.root).lastOrder });

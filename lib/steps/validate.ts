@@ -1,6 +1,6 @@
 import { assertArgument } from '../base/checks.js';
 import { DuctedError } from '../base/errors.js';
-import type { Known } from '../core/flow.js';
+import type { Opaque } from '../core/inference.js';
 import { formatPath } from '../core/path.js';
 import type { StepFunction } from '../core/step.js';
 import { withResult } from './tap.js';
@@ -22,7 +22,7 @@ interface Schema<Out> {
 }
 
 /** Checks the data with any Standard Schema. The parsed value becomes the data; a failure has the code `INVALID`. */
-export function validate<Out, In = unknown>(schema: Schema<Out>): StepFunction<In, Known<Out>> {
+export function validate<Out, In = unknown>(schema: Schema<Out>): StepFunction<In, Opaque<Out>> {
   assertArgument(
     schema?.['~standard'],
     'validate(): the argument',

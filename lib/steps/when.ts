@@ -1,6 +1,6 @@
-import { State } from '../core/call.js';
-import { end } from '../core/ending.js';
-import type { Either, Given, Known, Untyped } from '../core/flow.js';
+import { State } from '../core/model.js';
+import { end } from '../core/settle.js';
+import type { Either, ResolveInput, Opaque, Untyped } from '../core/inference.js';
 import { Kind } from '../core/kind.js';
 import type { Step, StepFunction } from '../core/step.js';
 import { checkFunction } from '../base/checks.js';
@@ -8,11 +8,11 @@ import { frameFor, helper, isLive, resolve, WRAPPED, type DataFunction } from '.
 import { withName } from './named.js';
 
 /** Runs `step` if `test` holds, and else `otherwise`. */
-export function when<Data = unknown, Out = never, Other = never, Need = Untyped>(
-  test: DataFunction<Given<Data, NoInfer<Need>>, unknown>,
-  step: Step<Given<NoInfer<Data>, Need>, Out>,
-  otherwise?: Step<Given<NoInfer<Data>, Need>, Other>,
-): StepFunction<Given<Data, Need>, Known<Either<Given<Data, Need>, Out, Other>>> {
+export function when<Data = unknown, Out = never, Other = never, StepInput = Untyped>(
+  test: DataFunction<ResolveInput<Data, NoInfer<StepInput>>, unknown>,
+  step: Step<ResolveInput<NoInfer<Data>, StepInput>, Out>,
+  otherwise?: Step<ResolveInput<NoInfer<Data>, StepInput>, Other>,
+): StepFunction<ResolveInput<Data, StepInput>, Opaque<Either<ResolveInput<Data, StepInput>, Out, Other>>> {
   checkFunction('when(): test', test);
   const made = helper('when', otherwise === undefined ? { step } : { step, otherwise }, (call) =>
     resolve(

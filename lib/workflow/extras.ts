@@ -1,4 +1,4 @@
-import type { Call } from '../core/call.js';
+import type { Call } from '../core/model.js';
 import type { Frame } from '../core/frame.js';
 import { Kind } from '../core/kind.js';
 import { encode } from './encoding.js';

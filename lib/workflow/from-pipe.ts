@@ -1,4 +1,4 @@
-import type { Call } from '../core/call.js';
+import type { Call } from '../core/model.js';
 import { assertArgument } from '../base/checks.js';
 import { DuctedError, describeValue } from '../base/errors.js';
 import { Kind } from '../core/kind.js';

@@ -1,4 +1,4 @@
-import { State, type Call } from '../core/call.js';
+import { State, type Call } from '../core/model.js';
 import type { Frame } from '../core/frame.js';
 import { Kind } from '../core/kind.js';
 import { formatPath } from '../core/path.js';

@@ -1,4 +1,4 @@
-import type { Call } from '../../core/call.js';
+import type { Call } from '../../core/model.js';
 import { pathOf, formatPath } from '../../core/path.js';
 
 /** The record that a stage failed on. */

@@ -1,5 +1,5 @@
-import { State } from '../../core/call.js';
-import { end } from '../../core/ending.js';
+import { State } from '../../core/model.js';
+import { end } from '../../core/settle.js';
 import { Kind } from '../../core/kind.js';
 import { outletOf, stopWith } from './chain.js';
 import { openCall } from './open-call.js';

@@ -1,4 +1,4 @@
-import { State, type Call } from '../../core/call.js';
+import { State, type Call } from '../../core/model.js';
 import type { Emitter } from '../../core/emitter.js';
 import { Kind } from '../../core/kind.js';
 import { pipe } from '../../core/pipe.js';

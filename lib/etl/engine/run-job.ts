@@ -1,6 +1,6 @@
-import { State, type Call } from '../../core/call.js';
+import { State, type Call } from '../../core/model.js';
 import type { Emitter } from '../../core/emitter.js';
-import { end } from '../../core/ending.js';
+import { end } from '../../core/settle.js';
 import { toError } from '../../base/errors.js';
 import { listening, warn } from '../../core/events.js';
 import type { Frame } from '../../core/frame.js';

@@ -1,4 +1,4 @@
-import type { Failure } from '../../core/call.js';
+import type { Failure } from '../../core/model.js';
 import { warn } from '../../core/events.js';
 import { addAbortListener, untilAborted } from '../../base/abort.js';
 import { keepUntilSettled } from '../../base/promises.js';

@@ -1,5 +1,5 @@
-import { State, type Call } from '../../core/call.js';
-import { end } from '../../core/ending.js';
+import { State, type Call } from '../../core/model.js';
+import { end } from '../../core/settle.js';
 import { isCausedBy, toError } from '../../base/errors.js';
 import { report, warn } from '../../core/events.js';
 import { addAbortListener } from '../../base/abort.js';

@@ -1,4 +1,4 @@
-import type { Call, Failure } from '../../core/call.js';
+import type { Call, Failure } from '../../core/model.js';
 import type { Emitter, OwnListener } from '../../core/emitter.js';
 import { isCausedBy } from '../../base/errors.js';
 import type { Frame } from '../../core/frame.js';

@@ -1,4 +1,4 @@
-import { State } from './call.js';
+import { State } from './model.js';
 import type { Frame } from './frame.js';
 import { formatPath } from './path.js';
 

@@ -1,4 +1,4 @@
-import { State, type Call, type Failure } from './call.js';
+import { State, type Call, type Failure } from './model.js';
 import { isCausedBy, toError } from '../base/errors.js';
 import { warn } from './events.js';
 import { formatPath } from './path.js';

@@ -4,10 +4,10 @@
  * `Type` itself. Like `NoInfer` it is not inferred from, but it leaves no trace: neither a `NoInfer` that hides a
  * union, nor an alias from this file, which the declarations of a user's library could not name.
  */
-export type Known<Type> = [Type][Type extends unknown ? 0 : never];
+export type Opaque<Type> = [Type][Type extends unknown ? 0 : never];
 
 /** The type of the data where none is given: any key may be written, and is read as `unknown`. */
-export type Untyped = Known<Record<string, unknown>>;
+export type Untyped = Opaque<Record<string, unknown>>;
 
 /** What a step needs, and what it makes of the data (`never`: it keeps the type). */
 export interface Flow<In, Out> {
@@ -15,10 +15,10 @@ export interface Flow<In, Out> {
 }
 
 /** Marks the `Out` of a step that only adds keys, so that a pipe with more than the step needs keeps the rest. */
-export type Adds<Added> = Known<{ readonly '~adds': Added }>;
+export type Adds<Added> = Opaque<{ readonly '~adds': Added }>;
 
 /** The `Out` of a step that adds the keys of `Added` to `Data`. */
-export type Adding<Data, Added> = Known<Assigned<Data, Added> & Adds<Added>>;
+export type Adding<Data, Added> = Opaque<Assigned<Data, Added> & Adds<Added>>;
 
 /** `Data` with the keys of `Added`. An intersection where it can be: fifty mapped types in a chain are too deep. */
 export type Assigned<Data, Added> = [keyof Added] extends [never]
@@ -47,14 +47,16 @@ export type After<In, Out> = [Out] extends [never]
     : Out;
 
 /** Any `Out` that leaves the data a `Data`. */
-export type Keeping<Data> = NoInfer<Data | Adds<Partial<Data> & object>>;
+export type PreservingOut<Data> = NoInfer<Data | Adds<Partial<Data> & object>>;
 
 /** The `Out` of a step that runs one of two others. */
-export type Either<Data, A, B> = [A | B] extends [never] ? never : Spelt<Data, A> | Spelt<Data, B>;
-type Spelt<Data, Out> = [Out] extends [never] ? Data & Adds<object> : Out;
+export type Either<Data, A, B> = [A | B] extends [never]
+  ? never
+  : ExplicitOut<Data, A> | ExplicitOut<Data, B>;
+type ExplicitOut<Data, Out> = [Out] extends [never] ? Data & Adds<object> : Out;
 
 /** What an untyped pipe takes besides: an interface has no index signature, and so is no `Untyped`. */
-export type Loose<In> = string extends keyof In ? (Untyped extends In ? object : never) : never;
+export type UntypedInput<In> = string extends keyof In ? (Untyped extends In ? object : never) : never;
 
 /** The `Out` of a pipe, seen as a step. `Self` is marked with what it adds, if that is all it does to the type. */
 export type PipeOut<In, Out, Self> = [In, Out] extends [Out, In]
@@ -71,10 +73,10 @@ export type MarkAfter<Before, Next> = [Before | Next] extends [never]
     : unknown;
 
 /**
- * The data of a helper that takes several functions or steps: `Data`, from the pipe around it, or else `Need`,
+ * The data of a helper that takes several functions or steps: `Data`, from the pipe around it, or else `StepInput`,
  * from its steps. With one type parameter for both, a step that needs little would hide the rest from the others.
  */
-export type Given<Data, Need> = unknown extends Data ? Need : Data;
+export type ResolveInput<Data, StepInput> = unknown extends Data ? StepInput : Data;
 
 /** The `Out` of each of these steps. A plain function has none. */
 export type OutOf<Steps> =
@@ -84,7 +86,7 @@ export type OutOf<Steps> =
 export type OneOf<Data, Steps> = [OutOf<Steps>] extends [never]
   ? never
   : Steps extends unknown
-    ? Spelt<Data, OutOf<Steps>>
+    ? ExplicitOut<Data, OutOf<Steps>>
     : never;
 
 /** The `Out` of a step that runs all of `Steps`. */
