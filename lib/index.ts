@@ -1,9 +1,9 @@
-export type { Context } from './core/context.js';
+export type { Context } from './core/types.js';
 export { DuctedError } from './base/errors.js';
-export type { Change, Origin, PipeEvents } from './core/origin.js';
+export type { Change, Origin, PipeEvents } from './core/types.js';
 export { Pipe, pipe } from './core/pipe.js';
-export type { Run, RunOptions } from './core/run.js';
-export type { Step, StepFunction } from './core/step.js';
+export type { Run, RunOptions } from './core/types.js';
+export type { Step, StepFunction } from './core/types.js';
 export type { RetryOptions } from './base/backoff.js';
 export { always } from './steps/always.js';
 export { assign } from './steps/assign.js';

@@ -26,10 +26,11 @@ export function isError(value: unknown): value is Error {
   return value instanceof Error || /(Error|Exception)]/.test(Object.prototype.toString.call(value));
 }
 
-/** An error as it is; anything else wrapped in one. */
+/** An error as it is; anything else wrapped in one, with its `message` if it has any. */
 export function toError(reason: unknown): Error {
   if (isError(reason)) return reason;
-  return new Error(typeof reason === 'string' ? reason : `Failed with ${describeValue(reason)}`, {
+  const message = typeof reason === 'string' ? reason : (reason as Partial<Error> | undefined)?.message;
+  return new Error(typeof message === 'string' ? message : `Failed with ${describeValue(reason)}`, {
     cause: reason,
   });
 }

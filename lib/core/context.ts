@@ -1,75 +1,32 @@
-import { State, type Call } from './model.js';
-import { safeEmit } from './emitter.js';
-import { end, fail, inTime } from './settle.js';
-import { isError, describeValue } from '../base/errors.js';
-import { listening, report, warn } from './events.js';
-import type { PreservingOut, Untyped } from './inference.js';
-import type { Frame } from './frame.js';
-import { halt, signalOf } from './halt.js';
-import type { Change } from './origin.js';
-import { pathOf, formatPath } from './path.js';
-import { Plan } from './plan.js';
-import { checkSteps, nameAt, type Step } from './step.js';
-
-/** What a step is called with. Its functions work detached: `({ data, done }) => …`. */
-export interface Context<Data = Untyped> {
-  /** The run's data. Assign to replace it. */
-  data: Data;
-  /** Fires when the run is aborted, the step times out, or a branch beside it fails. */
-  readonly signal: AbortSignal;
-  /** The names from the root down to this step. */
-  readonly path: string[];
-  /** Ends the step. Given an `Error` it fails the step, so it can be a Node callback. */
-  readonly done: (error?: unknown) => void;
-  /** Fails the step. */
-  readonly error: (reason?: unknown) => void;
-  /** Emits `ducted:warn`, and goes on. */
-  readonly warn: (message: string) => void;
-  /** Bubbles an event of your own, with exactly these arguments. */
-  readonly emit: (event: string | symbol, ...args: unknown[]) => void;
-  /** Emits `ducted:progress`. */
-  readonly progress: (completed: number, total?: number) => void;
-  /** Runs these steps next, in this run only. */
-  insert<Out extends PreservingOut<Data> = Data>(this: void, ...steps: Step<Data, Out>[]): void;
-  /** Runs these steps last, in this run only. */
-  append<Out extends PreservingOut<Data> = Data>(this: void, ...steps: Step<Data, Out>[]): void;
-  /** Replaces a step still to come, in this run only. */
-  replace(this: void, name: string, step: Step<Data, unknown>): void;
-  /** Removes a step still to come, in this run only. */
-  readonly remove: (name: string) => void;
-  /** Ends the step and goes on at the named one, forward or back. */
-  readonly goto: (name: string) => void;
-  /** Ends the step and its pipe, successfully. The parent goes on. */
-  readonly stop: () => void;
-  /** Ends the step and the whole run, successfully. */
-  readonly exit: () => void;
-  /** Any other property belongs to the run, and later steps see it. */
-  [property: string]: unknown;
-}
-
-// Bound rather than closed over: one allocation instead of two.
-const done = function (this: Call, error?: unknown): void {
-  if (error !== undefined && isError(error)) fail(this, error);
-  else end(this, State.Done);
-};
+import { DuctedError, isError, toError } from '../base/errors.js';
+import { bubble, emitBubbling, warn } from './events.js';
+import { signalOf } from './halt.js';
+import { CallState, type Call, type Frame } from './model.js';
+import { pathOf } from './path.js';
+import { reshape } from './reshape.js';
+import { fail, isActive, settle, warnOfLateCall } from './settle.js';
+import { ENGINE } from './shared-state.js';
+import type { Context } from './types.js';
 
 /** A context holds three fields and makes its functions when asked: one is built for every step of every run. */
 export class StepContext implements Call {
   declare readonly $$frame: Frame;
-  declare readonly $$place: number;
-  declare $$state: State;
+  declare readonly $$index: number;
+  declare $$state: CallState;
 
-  constructor(frame: Frame, place: number) {
+  constructor(frame: Frame, index: number) {
     this.$$frame = frame;
-    this.$$place = place;
-    this.$$state = State.Open;
+    this.$$index = index;
+    this.$$state = CallState.AwaitingDone;
   }
 
   get data(): unknown {
-    return this.$$frame.holder.data;
+    const frame = this.$$frame;
+    return this.$$state === CallState.Abandoned ? frame.extras!.abandonedData : frame.dataOwner.data;
   }
   set data(data: unknown) {
-    if (inTime(this, 'Assigning ctx.data')) this.$$frame.holder.data = data;
+    setData(this, data);
+    if (!isActive(this)) warnOfLateCall(this, 'Assigning ctx.data');
   }
   get signal(): AbortSignal {
     return signalOf(this.$$frame);
@@ -84,13 +41,16 @@ export class StepContext implements Call {
     return (reason) => fail(this, reason);
   }
   get warn(): Context['warn'] {
-    return (message) => warn(this, message);
+    return (message, cause) => warn(this, message, cause === undefined ? undefined : toError(cause));
   }
   get emit(): Context['emit'] {
-    return (event, ...args) => listening(this, event).forEach((emitter) => safeEmit(emitter, event, args));
+    return (event, ...args) => {
+      bubble(this, event, args);
+      this.$$frame.root.extras?.onEmit?.(event, ...args);
+    };
   }
   get progress(): Context['progress'] {
-    return (completed, total) => report(this, 'ducted:progress', { completed, total });
+    return (completed, total) => void emitBubbling(this, 'ducted:progress', { completed, total });
   }
   get insert(): Context['insert'] {
     return (...steps) => reshape(this, 'insert', steps);
@@ -113,55 +73,89 @@ export class StepContext implements Call {
   get exit(): Context['exit'] {
     return () => reshape(this, 'exit', []);
   }
+
+  [Symbol.for('nodejs.util.inspect.custom')](): object {
+    return summarize.call(this);
+  }
+}
+
+// Bound rather than closed over: one allocation instead of two.
+const done = function (this: Call, error?: unknown): void {
+  if (error !== undefined && isError(error)) fail(this, error);
+  else settle(this, CallState.Done);
+};
+
+/** What a context shows when it is logged or written as JSON. */
+function summarize(this: StepContext): object {
+  return { path: this.path, data: this.data, ...contextPropsOf(this.$$frame) };
+}
+
+/** Replaces the run's data if the step is under way. An abandoned step replaces only its own, for its undo. */
+export function setData(call: Call, data: unknown): void {
+  if (isActive(call)) call.$$frame.dataOwner.data = data;
+  else if (call.$$state === CallState.Abandoned) call.$$frame.extras!.abandonedData = data;
+}
+
+/** The value of a context property that differs from step to step, such as a workflow's `ctx.key`. */
+export class ComputedProp {
+  readonly valueFor: (call: Call) => unknown;
+
+  constructor(valueFor: (call: Call) => unknown) {
+    this.valueFor = valueFor;
+  }
+}
+
+/** The properties that steps have put on their contexts. The run of one record also sees those of its job. */
+export const contextPropsOf = ({ root }: Frame): Record<PropertyKey, unknown> =>
+  root.extras?.contextProps ?? createContextProps(root);
+
+function createContextProps(root: Frame): Record<PropertyKey, unknown> {
+  const props = root.parentFrame ? (Object.create(contextPropsOf(root.parentFrame)) as {}) : {};
+  root.ensureExtras().contextProps = props;
+  return props;
 }
 
 // Any property that a context lacks falls through to this proxy, which keeps it on the run. So the user's own
-// properties cost nothing to a step that has none. The three fields stand before it, and never reach it.
-Object.setPrototypeOf(
-  StepContext.prototype,
-  Object.setPrototypeOf(
-    { $$frame: undefined, $$place: 0, $$state: 0 },
-    new Proxy(
-      {},
-      {
-        // Looking for Symbol.toPrimitive and the like, V8 may give the proxy itself as the receiver.
-        get: (plain, key, call: Partial<Call>) =>
-          Reflect.get(key !== '$$frame' && call.$$frame ? sharedOf(call.$$frame) : plain, key, call),
-        set: (_, key, value, call: Call) => Reflect.set(sharedOf(call.$$frame), key, value),
-      },
-    ),
-  ) as object,
+// properties cost nothing to a step that has none.
+const runProps = new Proxy(
+  {},
+  {
+    get(plain, key, call: Call): unknown {
+      // Looking for Symbol.toPrimitive and the like, V8 may give the proxy itself as the receiver.
+      if (call === runProps || !call.$$frame) return Reflect.get(plain, key);
+      const value = contextPropsOf(call.$$frame)[key];
+      if (typeof value === 'object' && value instanceof ComputedProp) return value.valueFor(call);
+      // Not a member of the class, where it would take the name from a program that has a property called so.
+      return value === undefined && key === 'toJSON' ? summarize : value;
+    },
+    set(_, key, value, call: Call): boolean {
+      contextPropsOf(call.$$frame)[key] = value;
+      return true;
+    },
+  },
 );
+// The `$$` fields are on a nearer prototype, so setting them bypasses the proxy.
+const fields = Object.setPrototypeOf({ $$frame: undefined, $$index: 0, $$state: 0 }, runProps) as object;
+Object.setPrototypeOf(StepContext.prototype, fields);
 
-/** The run of one record also sees what is on the context of its job. */
-function sharedOf({ root }: Frame): object {
-  return (root.rare.shared ??= root.up ? (Object.create(sharedOf(root.up)) as object) : {});
+/** The call that `value` is, if it is a context of this version. Throws if it is a copy of one. */
+export function asCall(value: unknown): Call | undefined {
+  if (!hasFrame(value) || !(ENGINE in value.$$frame)) return undefined;
+  if (Object.hasOwn(Object.getPrototypeOf(value) ?? {}, 'done')) return value;
+  const fix = 'Pass the context itself, or only the data';
+  throw new DuctedError('BAD_ARGUMENT', `This is a copy of a context, which cannot end its step. ${fix}.`);
 }
 
-function reshape(call: Call, type: Change['type'], given: unknown[], name?: string): void {
-  if (!inTime(call, `ctx.${type}()`)) return;
-  const asker = (): string => `ctx.${type}(${describeValue(name)}) in ${formatPath(call)}`;
-  const host = call.$$frame.host();
+/** True of the contexts of any version, and of their copies. It reads no property of other data. */
+export function hasFrame(value: unknown): value is Call {
   try {
-    const steps = checkSteps(`ctx.${type}()`, given);
-    const plan = (host.plan ??= new Plan(host.steps, host.place));
-    host.steps = plan.steps;
-    host.plainAt = -1;
-    if (type === 'insert' || type === 'append') plan.add(steps, type === 'insert' ? 'inserted' : 'last');
-    else if (type === 'replace' || type === 'remove') plan.replace(asker, name!, steps[0]);
-    else if (type === 'goto') plan.goto(asker, name!);
-    else plan.stop();
-    const first = type === 'replace' ? plan.steps.lastIndexOf(steps[0]!) : plan.steps.length - steps.length;
-    const names = steps.map((_, i) => nameAt(plan.steps, first + i));
-    report(call, 'ducted:reshape', { type, name, steps: names });
-  } catch (error) {
-    // Thrown from a callback it would be an uncaught exception, and the run would hang.
-    return fail(call, error);
+    // The frame is told by a method, since parsed JSON can have any key.
+    return typeof value === 'object' && !!value && '$$frame' in value && isFrame((value as Call).$$frame);
+  } catch {
+    // It is a proxy that refuses even `in`.
+    return false;
   }
-  if (type === 'exit') {
-    // Twice, because a halt from above does not reach into clean-up.
-    halt(host, {});
-    halt(host.root, {});
-  }
-  if (type === 'goto' || type === 'stop' || type === 'exit') end(call, State.Closed);
 }
+
+const isFrame = (frame: Frame): boolean =>
+  typeof frame.start === 'function' && typeof frame.depth === 'number';

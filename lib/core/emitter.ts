@@ -1,10 +1,7 @@
+// The only file that reads eventemitter3's own table, `_events`: its public API cannot call listeners one at a time.
 import { EventEmitter } from 'eventemitter3';
-
-/** Goes up whenever a listener is added anywhere, which tells a run under way to look again at who listens. */
-export let epoch = 0;
-
-/** Written as a method, so that the listener of an event of the user's own may name its parameters' types. */
-export type OwnListener<Args extends unknown[] = unknown[]> = { listener(...args: Args): void }['listener'];
+import { shared } from './shared-state.js';
+import type { OwnListener } from './types.js';
 
 type Listener<Events, Name> = OwnListener<
   Name extends keyof Events ? (Events[Name] extends (...args: infer Args) => void ? Args : never) : unknown[]
@@ -15,9 +12,8 @@ type EventName<Events, Name> = Name & (Name extends `ducted:${string}` ? keyof E
 
 /** An eventemitter3 emitter whose `ducted:*` events are typed by `Events`. */
 export class Emitter<Events = unknown> extends EventEmitter {
-  // `send` reads eventemitter3's own table: its public API cannot call listeners one at a time.
   /** @internal */
-  declare _events: Record<string | symbol, Entry | Entry[] | undefined>;
+  declare _events: ListenerTable;
   /** @internal */
   declare _eventsCount: number;
 
@@ -26,7 +22,7 @@ export class Emitter<Events = unknown> extends EventEmitter {
     fn: Listener<Events, Name>,
     context?: unknown,
   ): this {
-    epoch++;
+    shared.listenerVersion++;
     return super.on(event, fn as OwnListener, context);
   }
 
@@ -35,7 +31,7 @@ export class Emitter<Events = unknown> extends EventEmitter {
     fn: Listener<Events, Name>,
     context?: unknown,
   ): this {
-    epoch++;
+    shared.listenerVersion++;
     return super.once(event, fn as OwnListener, context);
   }
 
@@ -48,31 +44,60 @@ export class Emitter<Events = unknown> extends EventEmitter {
   }
 }
 
-interface Entry {
+interface Registration {
   fn: OwnListener;
   context: unknown;
   once: boolean;
 }
 
-/** Like `emitter.emit`, but a listener that throws stops nothing: its error is thrown again later. */
-export function safeEmit(emitter: Emitter | undefined, event: string | symbol, args: unknown[]): void {
-  const entries = emitter?._events[event] ?? [];
-  for (const { fn, context, once } of Array.isArray(entries) ? [...entries] : [entries]) {
-    if (once) emitter!.off(event, fn, undefined, true);
-    try {
-      fn.apply(context, args);
-    } catch (error) {
-      queueMicrotask(() => {
-        throw error;
-      });
-    }
-  }
+export type ListenerTable = Record<string | symbol, OwnListener | Registration | Registration[] | undefined>;
+
+/** An emitter, or a fixed set of listeners. */
+export interface Listeners {
+  /** @internal */
+  readonly _events: ListenerTable;
+  /** @internal */
+  readonly _eventsCount: number;
 }
 
-/** An emitter with these listeners. */
-export function emitterOf(listeners: object): Emitter {
-  if (listeners instanceof Emitter) return listeners;
-  const emitter = new Emitter();
-  for (const [event, fn] of Object.entries(listeners)) if (fn) emitter.on(event, fn as OwnListener);
-  return emitter;
+/** Listeners that never change. Making an emitter of them would cost a run four times as much. */
+export const fixedListeners = (table: ListenerTable): Listeners => ({ _events: table, _eventsCount: 1 });
+
+export const tableOf = (listeners: Listeners): ListenerTable => listeners._events;
+
+export const hasAnyListener = (listeners: Listeners | undefined): listeners is Listeners =>
+  listeners !== undefined && listeners._eventsCount > 0;
+
+/** Like `emitter.emit`, but a listener that throws stops nothing: its error is thrown again later. */
+export function safeEmit(
+  listeners: Listeners,
+  event: string | symbol,
+  args: unknown[],
+  registered = listeners._events[event],
+): void {
+  if (!registered) return;
+  if (typeof registered === 'function') return callSafely(registered, undefined, args);
+  if (!Array.isArray(registered)) return callRegistered(listeners, event, registered, args);
+  // A copy, since a listener may add another.
+  for (const registration of registered.slice()) callRegistered(listeners, event, registration, args);
+}
+
+function callRegistered(
+  emitter: Listeners,
+  event: string | symbol,
+  { fn, context, once }: Registration,
+  args: unknown[],
+): void {
+  if (once) (emitter as Emitter).off(event, fn, undefined, true);
+  callSafely(fn, context, args);
+}
+
+function callSafely(fn: OwnListener, context: unknown, args: unknown[]): void {
+  try {
+    fn.apply(context, args);
+  } catch (error) {
+    queueMicrotask(() => {
+      throw error;
+    });
+  }
 }

@@ -1,127 +1,178 @@
-import createDebug from 'debug';
-import type { Call } from './model.js';
-import { emitterOf, epoch, safeEmit, type Emitter } from './emitter.js';
-import type { Frame } from './frame.js';
-import { CallOrigin, type Origin } from './origin.js';
-import { isShown } from './path.js';
+// The names of events are written out where they are looked up: V8 finds a constant key several times as fast.
+import { debugListeners, mayLog } from './debug-log.js';
+import { hasAnyListener, safeEmit, tableOf, type Listeners } from './emitter.js';
+import { FrameFlags, type Call, type Failure, type Frame, type ListenerChain } from './model.js';
+import { CallOrigin } from './origin.js';
+import { formatPath, isVisible } from './path.js';
+import { shared } from './shared-state.js';
 
-export const STEP_EVENTS = ['ducted:step:start', 'ducted:step:end'];
-const END_EVENTS = ['ducted:error', 'ducted:end', 'duct:end'];
-
-/** The emitters with listeners on a frame's way to the root, innermost first. */
-export interface Audience {
-  readonly emitter: Emitter;
-  readonly next: Audience | undefined;
-  readonly hearsSteps: boolean;
-}
-
-/** Sends a `ducted:*` event from `call` outward. The origin is built only if somebody listens. */
-export function report(call: Call, event: string, subject: unknown, details?: Partial<Origin>): void {
-  let args: unknown[] | undefined;
-  for (const emitter of listening(call, event)) {
-    safeEmit(emitter, event, (args ??= [subject, new CallOrigin(call, details)]));
-  }
-}
-
-/** A set, since a pipe that contains itself still hears each event once. */
-export function listening(call: Call, event: string | symbol): Set<Emitter> {
-  const emitters = new Set<Emitter>();
-  for (let link = audienceOf(call.$$frame); link; link = link.next) {
-    if (link.emitter._events[event]) emitters.add(link.emitter);
-  }
-  return emitters;
-}
+/** Events that only observers hear. A failure was recovered from; a frame that is not announced has ended. */
+export const RECOVERED: unique symbol = Symbol.for('ducted.recovered');
+export const FRAME_END: unique symbol = Symbol.for('ducted.frameEnd');
 
 /** A run keeps this many warnings, so that an endless one does not fill the heap. Events carry them all. */
 const MAX_WARNINGS = 10_000;
 
-export function warn(call: Call, message: string, cause?: Error): void {
-  for (let frame: Frame | undefined = call.$$frame; frame; frame = frame.up) {
-    if (frame.run && frame.run.warnings.length < MAX_WARNINGS) frame.run.warnings.push(message);
+/** Sends a `ducted:*` event from `call` outward, and gives whether anybody heard it. Only then is the origin built. */
+export function emitBubbling(call: Call, event: string | symbol, subject: unknown, cause?: Error): boolean {
+  if (!hasListener(call, event)) return false;
+  const origin = new CallOrigin(call);
+  if (cause) origin.cause = cause;
+  bubble(call, event, [subject, origin]);
+  return true;
+}
+
+/** Calls the listeners on the way from `call` to the root, with exactly these arguments. */
+export function bubble(call: Call, event: string | symbol, args: unknown[]): void {
+  // A set, since a pipe that contains itself still hears each event once.
+  const hearers = new Set<Listeners>();
+  for (let link = listenerChainOf(call.$$frame); link; link = link.next) {
+    if (Object.hasOwn(tableOf(link.listeners), event)) hearers.add(link.listeners);
   }
-  report(call, 'ducted:warn', message, cause && { cause });
+  for (const listeners of hearers) safeEmit(listeners, event, args);
+}
+
+export function hasListener(call: Call, event: string | symbol): boolean {
+  let link = listenerChainOf(call.$$frame);
+  while (link && !tableOf(link.listeners)[event]) link = link.next;
+  return link !== undefined;
+}
+
+export function warn(call: Call, message: string, cause?: Error): void {
+  let onWarning;
+  for (let frame: Frame | undefined = call.$$frame; frame; frame = frame.parentFrame) {
+    if (frame.run && frame.run.warnings.length < MAX_WARNINGS) frame.run.warnings.push(message);
+    onWarning ??= frame.extras?.onWarning;
+  }
+  const isHeard = emitBubbling(call, 'ducted:warn', message, cause);
+  onWarning?.(message, isHeard);
+}
+
+/** Reports a failure that must not hide an earlier one. */
+export function warnOfLaterFailure({ call, error }: Failure): void {
+  warn(call, `${formatPath(call)} also failed: ${error.message}`, error);
 }
 
 export function reportStepStart(call: Call): void {
   const frame = call.$$frame;
-  if (!isShown(call) || !hearsSteps(frame)) return;
-  frame.rare.stepStartedAt = performance.now();
-  report(call, 'ducted:step:start', frame.holder.data);
+  const chain = stepListenersOf(call);
+  if (!chain) return;
+  frame.extras!.stepStartedAt = performance.now();
+  const registered = tableOf(chain.listeners)['ducted:step:start'];
+  if (chain.next) emitBubbling(call, 'ducted:step:start', frame.dataOwner.data);
+  else if (registered)
+    safeEmit(chain.listeners, 'ducted:step:start', [frame.dataOwner.data, new CallOrigin(call)], registered);
 }
 
 export function reportStepEnd(frame: Frame): void {
-  const { current: call, rare } = frame;
+  const { current: call, extras } = frame;
   if (!call) return;
-  frame.current = rare.around = rare.guests = undefined;
-  if (!isShown(call) || !hearsSteps(frame)) return;
-  report(call, 'ducted:step:end', frame.holder.data, outcome(frame, rare.stepStartedAt));
+  frame.current = undefined;
+  if (extras) extras.interceptor = extras.childRuns = undefined;
+  const chain = stepListenersOf(call);
+  const registered = chain && tableOf(chain.listeners)['ducted:step:end'];
+  if (!registered && !chain?.next) return;
+  const args = [frame.dataOwner.data, originOfEnd(call, frame, extras?.stepStartedAt)];
+  // As a rule one pipe listens. Going to it directly halves the cost of step events.
+  if (chain.next) bubble(call, 'ducted:step:end', args);
+  else safeEmit(chain.listeners, 'ducted:step:end', args, registered);
+}
+
+function stepListenersOf(call: Call): ListenerChain | undefined {
+  const chain =
+    isVisible(call) && call.$$frame.fastPathEpoch !== shared.listenerVersion && listenerChainOf(call.$$frame);
+  return chain && chain.hasStepListeners ? chain : undefined;
+}
+
+/** Whether anybody between the frame and the root listens to steps. */
+export function hasStepListeners(frame: Frame): boolean {
+  return frame.fastPathEpoch !== shared.listenerVersion && !!listenerChainOf(frame)?.hasStepListeners;
+}
+
+/** Whether the frame's own pipe, or the `on` of its run, listens to steps. */
+export function hasOwnStepListeners(frame: Frame): boolean {
+  return listensToSteps(frame.pipe) || listensToSteps(frame.extras?.listeners);
+}
+
+export function hasOwnErrorListener({ pipe, extras }: Frame): boolean {
+  return listensToErrors(pipe) || listensToErrors(extras?.listeners);
 }
 
 export function announceStart(frame: Frame): void {
-  if (isHeard(frame, END_EVENTS)) frame.rare.startedAt = performance.now();
-  announce(frame, 'ducted:start');
+  const { pipe } = frame;
+  const listeners = frame.extras?.listeners;
+  if (!isAnnounced(frame)) return;
+  if (listensToEnd(pipe) || listensToEnd(listeners) || hasOwnErrorListener(frame)) {
+    frame.ensureExtras().startedAt = performance.now();
+  }
+  if (!listensToStart(pipe) && !listensToStart(listeners)) return;
+  emitLocal(frame, 'ducted:start', [frame.dataOwner.data, new CallOrigin(frame.asCall())]);
 }
 
 export function announceEnd(frame: Frame): void {
-  if (!isHeard(frame, END_EVENTS)) return;
-  const details = outcome(frame, frame.rare.startedAt);
-  for (const event of END_EVENTS.slice(frame.failure ? 0 : 1)) announce(frame, event, details);
+  const { pipe, extras, failure } = frame;
+  if (!isAnnounced(frame)) {
+    if (extras?.listeners) emitLocal(frame, FRAME_END, [frame]);
+    return;
+  }
+  if (failure && hasOwnErrorListener(frame)) {
+    const origin = originOfEnd(failure.call, frame, extras?.startedAt);
+    emitLocal(frame, 'ducted:error', [failure.error, frame.dataOwner.data, origin]);
+  }
+  if (!listensToEnd(pipe) && !listensToEnd(extras?.listeners)) return;
+  const args = [frame.dataOwner.data, originOfEnd(frame.asCall(), frame, extras?.startedAt)];
+  emitLocal(frame, 'ducted:end', args);
+  if (listensToAlias(pipe) || listensToAlias(extras?.listeners)) emitLocal(frame, 'duct:end', args);
 }
 
-/** Whether the frame's own pipe, or the `on` of its run, listens to one of `events`. */
-export function isHeard(frame: Frame, events: string[]): boolean {
-  return events.some((event) => frame.pipe?._events[event] || frame.extra?.listeners?._events[event]);
+/** The sets of listeners that hear what bubbles from `frame`. Each frame keeps its chain until a listener is added. */
+export function listenerChainOf(frame: Frame): ListenerChain | undefined {
+  const version = shared.listenerVersion;
+  if (frame.extras?.listenerChainVersion === version) return frame.extras.listenerChain;
+  if (!frame.parentCall && !frame.extras && !hasAnyListener(frame.pipe) && !mayLog()) return undefined;
+  const stale = [];
+  let known: Frame | undefined = frame;
+  for (; known && known.extras?.listenerChainVersion !== version; known = known.parentFrame)
+    stale.push(known);
+  let chain = known ? known.extras!.listenerChain : extendChain(undefined, debugListeners());
+  for (let next = stale.pop(); next; next = stale.pop()) {
+    const extras = next.ensureExtras();
+    chain = extendChain(extendChain(chain, extras.listeners), next.pipe);
+    extras.listenerChain = chain;
+    extras.listenerChainVersion = version;
+  }
+  return chain;
 }
 
-export function hearsSteps(frame: Frame): boolean | undefined {
-  return frame.plainAt !== epoch && audienceOf(frame)?.hearsSteps;
+function extendChain(next: ListenerChain | undefined, listeners?: Listeners): ListenerChain | undefined {
+  if (!hasAnyListener(listeners) || listeners === next?.listeners) return next;
+  return { listeners, next, hasStepListeners: next?.hasStepListeners || listensToSteps(listeners) };
 }
 
 /** Sends an event that does not bubble. */
-function announce(frame: Frame, event: string, details?: Partial<Origin>): void {
-  if (!frame.pipe || !isHeard(frame, [event])) return;
-  const failure = event === END_EVENTS[0] ? frame.failure : undefined;
-  const args = [frame.holder.data, new CallOrigin(failure?.call ?? frame.whole(), details)];
-  if (failure) args.unshift(failure.error);
-  safeEmit(frame.pipe, event, args);
-  safeEmit(frame.extra?.listeners, event, args);
+function emitLocal({ pipe, extras }: Frame, event: string | symbol, args: unknown[]): void {
+  if (hasAnyListener(pipe)) safeEmit(pipe, event, args);
+  if (extras?.listeners) safeEmit(extras.listeners, event, args);
 }
 
 /** `startedAt` is missing if the listener came after the start. */
-function outcome({ failure }: Frame, startedAt: number | undefined): Partial<Origin> {
-  const durationMs = startedAt && performance.now() - startedAt;
-  return failure ? { status: 'failed', durationMs, cause: failure.error } : { status: 'done', durationMs };
+function originOfEnd(call: Call, { failure }: Frame, startedAt: number | undefined): CallOrigin {
+  const origin = new CallOrigin(call);
+  origin.status = failure ? 'failed' : 'done';
+  origin.durationMs = startedAt === undefined ? undefined : performance.now() - startedAt;
+  if (failure) origin.cause = failure.error;
+  return origin;
 }
 
-function audienceOf(frame: Frame | undefined): Audience | undefined {
-  const stale = [];
-  for (; frame && frame.rare.audienceAt !== epoch; frame = frame.up) stale.push(frame);
-  let next = frame?.rare.audience;
-  while ((frame = stale.pop())) {
-    for (const emitter of [!frame.parent && debug.enabled && logger, frame.rare.listeners, frame.pipe]) {
-      if (!emitter || !emitter._eventsCount || emitter === next?.emitter) continue;
-      const hearsSteps = next?.hearsSteps || STEP_EVENTS.some((event) => emitter._events[event]);
-      next = { emitter, next, hearsSteps };
-    }
-    frame.rare.audience = next;
-    frame.rare.audienceAt = epoch;
-  }
-  return next;
-}
+const isAnnounced = (frame: Frame): boolean => !!frame.pipe || !!(frame.flags & FrameFlags.Announced);
 
-const debug = createDebug('ducted:run');
-
-/** V8 keeps `createDebug` as a hash table until it is a prototype. This saves a synchronous run about 4%. */
-const settings = Object.create(createDebug) as typeof createDebug;
-
-/** Asked of every run, where `debug.enabled` would cost a synchronous one a tenth more. */
-export const mayLog = (): boolean => settings.names.length > 0;
-
-const logger = emitterOf({});
-for (const word of ['step:start', 'step:end', 'warn', 'reshape', 'retry']) {
-  logger.on<string>(`ducted:${word}`, (subject: unknown, { run, path, status, cause }: Origin) => {
-    // Never the data, which may be secret.
-    const detail = word.startsWith('step') ? (cause?.message ?? status) : subject;
-    debug('run %d %s %s %o', run.id, word, path.join(' > '), detail ?? '');
-  });
-}
+type Test = (listeners: Listeners | undefined) => boolean;
+const listensToStart: Test = (listeners) => hasAnyListener(listeners) && !!tableOf(listeners)['ducted:start'];
+const listensToErrors: Test = (listeners) =>
+  hasAnyListener(listeners) && !!tableOf(listeners)['ducted:error'];
+const listensToAlias: Test = (listeners) => hasAnyListener(listeners) && !!tableOf(listeners)['duct:end'];
+const listensToEnd: Test = (listeners) =>
+  hasAnyListener(listeners) && !!(tableOf(listeners)['ducted:end'] || tableOf(listeners)['duct:end']);
+const listensToSteps: Test = (listeners) =>
+  hasAnyListener(listeners) &&
+  !!(tableOf(listeners)['ducted:step:start'] || tableOf(listeners)['ducted:step:end']);

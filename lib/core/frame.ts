@@ -1,159 +1,146 @@
-import type { Call, Failure } from './model.js';
+import { DuctedError } from '../base/errors.js';
 import { StepContext } from './context.js';
-import type { Emitter } from './emitter.js';
-import type { Waiter } from './settle.js';
-import type { Audience } from './events.js';
-import type { Halt } from './halt.js';
-import { Kind } from './kind.js';
-import { start, wake } from './loop.js';
+import { resume, start } from './loop.js';
+import {
+  FrameFlags,
+  type AsyncScope,
+  type Call,
+  type Failure,
+  type Frame,
+  type FrameExtras,
+  type Halt,
+  type OnEnd,
+  type RunHandle,
+} from './model.js';
 import type { Plan } from './plan.js';
-import type { Run } from './run.js';
+import { ENGINE } from './shared-state.js';
 import type { AnyPipe, AnyStep } from './step.js';
 
-/** What few frames need. It is made on demand, since every field of a frame is paid for by every run. */
-interface Rare {
-  /** The `on` of its run. */
-  listeners?: Emitter;
-  audience?: Audience;
-  audienceAt?: number;
-  controller?: AbortController;
-  /** Stops following the signal that was given to `run()`. */
-  dispose?: () => void;
-  startedAt?: number;
-  stepStartedAt?: number;
-  /** On a root: the properties that steps put on their contexts. */
-  shared?: object;
-  /** The runs that the step under way has started with `run(ctx)`. */
-  guests?: Frame[];
-  /** Set by a `ducted:step:start` listener that wants to make the call itself. */
-  around?: (callStep: () => unknown) => unknown;
-  /** Has its say before the frame ends. It gives true if it started a frame and wants to be asked again. */
-  beforeEnd?: (frame: Frame) => boolean;
-  /** On a root: hears that an abandoned step has succeeded after all. */
-  onLateSuccess?: (call: Call) => void;
-  /** What `undoable` keeps. It is here, so that the helpers of two installed copies share it. */
-  undoing?: object;
-}
-
-/** One list of steps under way: a run, a sub-pipe within it, or the step inside a helper. */
-export class Frame {
-  /** The call that started it. */
-  declare readonly parent: Call | undefined;
+/** A frame. model.ts says what each member is for. */
+export class StepFrame implements Frame {
+  declare readonly parentCall: Call | undefined;
   declare steps: readonly AnyStep[];
-  declare readonly kind: Kind;
-  declare readonly onEnd: ((frame: Frame) => void) | undefined;
+  declare readonly flags: FrameFlags;
+  declare readonly onEnd: OnEnd | undefined;
   declare readonly pipe: AnyPipe | undefined;
-  declare readonly run: Run | undefined;
-  /** As far as `ctx.exit()` and the user's own context properties reach. */
   declare readonly root: Frame;
-  /** The frame whose `data` this one works on. */
-  declare holder: Frame;
+  declare dataOwner: { data: unknown };
   declare readonly depth: number;
   declare halt: Halt | undefined;
+  run: RunHandle | undefined;
   data: unknown;
-  /** While this equals `epoch`, nobody watches its steps and nothing has changed their order. */
-  plainAt = -1;
-  place = -1;
+  fastPathEpoch = -1;
+  index = -1;
   current: Call | undefined;
-  /** Its loop has returned, and must be woken. */
-  idle = false;
+  waiting = false;
   ended = false;
   failure: Failure | undefined;
   plan: Plan | undefined;
-  /** The frames under way inside it, as a linked list. */
-  youngest: Frame | undefined;
-  older: Frame | undefined;
-  younger: Frame | undefined;
-  /** Its place among the frames that wait for a `done()`. */
-  slot = -1;
-  /** Left over from its last async step. */
-  waiter: Waiter | undefined;
-  extra: Rare | undefined;
+  lastChild: Frame | undefined;
+  prevSibling: Frame | undefined;
+  nextSibling: Frame | undefined;
+  asyncScope: AsyncScope | undefined;
+  wakeCount = 0;
+  trackedIndex = -1;
+  promiseHandlers: object | undefined;
+  extras: FrameExtras | undefined;
 
   constructor(
-    parent: Call | undefined,
+    parentCall: Call | undefined,
     steps: readonly AnyStep[],
-    kind: Kind,
-    onEnd?: (frame: Frame) => void,
+    flags: FrameFlags,
+    onEnd?: OnEnd,
     pipe?: AnyPipe,
-    run?: Run,
   ) {
-    const up = parent?.$$frame;
-    this.parent = parent;
+    const parent = parentCall?.$$frame;
+    this.parentCall = parentCall;
     this.steps = steps;
-    this.kind = kind;
+    this.flags = flags;
     this.onEnd = onEnd;
     this.pipe = pipe;
-    this.run = run;
-    this.root = !up || kind & Kind.Apart ? this : up.root;
-    this.holder = up ? up.holder : this;
-    this.depth = up ? up.depth + 1 : 0;
-    this.halt = kind & Kind.Shielded ? undefined : up?.halt;
-    if (!up) return;
-    if ((this.older = up.youngest)) this.older.younger = this;
-    up.youngest = this;
+    this.root = !parent || flags & FrameFlags.Isolated ? this : parent.root;
+    this.dataOwner = parent ? parent.dataOwner : this;
+    this.depth = parent ? parent.depth + 1 : 0;
+    this.halt = flags & FrameFlags.Shielded ? undefined : parent?.halt;
+    if (!parent) return;
+    this.prevSibling = parent.lastChild;
+    if (this.prevSibling) this.prevSibling.nextSibling = this;
+    parent.lastChild = this;
   }
 
-  get up(): Frame | undefined {
-    return this.parent?.$$frame;
+  get parentFrame(): Frame | undefined {
+    return this.parentCall?.$$frame;
   }
 
-  get rare(): Rare {
-    return (this.extra ??= {});
+  get [ENGINE](): boolean {
+    return true;
   }
 
-  /** Gives it data of its own. */
-  hold(data: unknown): this {
-    this.holder = this;
-    this.data = data;
-    return this;
+  /** The pipes of 1.0 read this to tell whether `run()` was given a context. */
+  get child(): never {
+    throw otherVersionError();
   }
 
-  /** Deep in the stack it starts a little later, unless `atOnce`. */
+  createChild(call: Call, steps: readonly AnyStep[], flags: FrameFlags, onEnd: OnEnd, pipe?: AnyPipe): Frame {
+    return new StepFrame(call, steps, flags, onEnd, pipe);
+  }
+
   start(atOnce?: boolean): void {
     start(this, atOnce);
   }
 
-  wake(): void {
-    wake(this);
+  resume(inScope?: boolean): void {
+    resume(this, inScope);
   }
 
-  /** The first failure stands. */
   fail(failure: Failure): void {
     this.failure ??= failure;
-    this.plainAt = -1;
+    this.fastPathEpoch = -1;
   }
 
-  hasMore(): boolean {
-    return this.plan ? this.plan.peek() >= 0 : this.place + 1 < this.steps.length;
+  withData(data: unknown): this {
+    this.dataOwner = this;
+    this.data = data;
+    return this;
   }
 
-  /** The frame that its steps reshape. */
-  host(): Frame {
+  ensureExtras(): FrameExtras {
+    // The fields that most need start out set, so that V8 gives these objects one shape.
+    return (this.extras ??= {
+      listeners: undefined,
+      listenerChain: undefined,
+      listenerChainVersion: -1,
+      startedAt: undefined,
+      stepStartedAt: undefined,
+      interceptor: undefined,
+      childRuns: undefined,
+      signal: undefined,
+      contextProps: undefined,
+    });
+  }
+
+  hasMoreSteps(): boolean {
+    return this.plan ? this.plan.peek() >= 0 : this.index + 1 < this.steps.length;
+  }
+
+  enclosingPipe(): Frame {
     let frame: Frame = this;
-    while (frame.kind & Kind.Inline) frame = frame.up!;
+    while (frame.flags & FrameFlags.SharesPlan) frame = frame.parentFrame!;
     return frame;
   }
 
-  innermost(): Call {
+  innermostCall(): Call {
     let frame: Frame = this;
-    while (frame.youngest) frame = frame.youngest;
-    return frame.current ?? frame.whole();
+    while (frame.lastChild) frame = frame.lastChild;
+    return frame.current ?? frame.asCall();
   }
 
-  /** A call that stands for the frame itself, rather than for one of its steps. */
-  whole(): Call {
+  asCall(): Call {
     return new StepContext(this, -1);
   }
+}
 
-  /** A frame inside `call`, not yet started. As a method it makes a frame of the copy of ducted that runs the call. */
-  child(
-    call: Call,
-    steps: readonly AnyStep[],
-    kind: Kind,
-    onEnd: (frame: Frame) => void,
-    pipe?: AnyPipe,
-  ): Frame {
-    return new Frame(call, steps, kind, onEnd, pipe);
-  }
+export function otherVersionError(): DuctedError {
+  const fix = 'Make its pipe a step instead, or install one version';
+  return new DuctedError('BAD_ARGUMENT', `This context belongs to another version of ducted. ${fix}.`);
 }

@@ -1,146 +1,200 @@
 // The functions on the hot path are constants: V8 inlines those, but not declarations, which could be reassigned.
-import { State, type Call } from './model.js';
-import { endWithGuests } from './child-run.js';
-import { StepContext } from './context.js';
-import { epoch } from './emitter.js';
-import { awaitPromise, end, fail } from './settle.js';
 import { DuctedError, isThenable } from '../base/errors.js';
+import { captureScope } from './async-scope.js';
+import { settleFromChildRuns } from './child-run.js';
+import { StepContext } from './context.js';
+import { mayLog } from './debug-log.js';
+import { hasAnyListener } from './emitter.js';
 import {
   announceEnd,
   announceStart,
-  hearsSteps,
-  isHeard,
-  mayLog,
-  STEP_EVENTS,
+  hasOwnStepListeners,
+  hasStepListeners,
   reportStepEnd,
   reportStepStart,
 } from './events.js';
-import { track, untrack } from './pending-steps.js';
-import type { Frame } from './frame.js';
-import { halt } from './halt.js';
-import { Kind } from './kind.js';
+import { runForeignPipe } from './foreign-pipe.js';
+import { halt, pollSignal } from './halt.js';
+import { CallState, FrameFlags, type Call, type Frame } from './model.js';
 import { formatPath } from './path.js';
-import { STEPS, type AnyStep } from './step.js';
+import { track, untrack } from './pending-steps.js';
+import { awaitPromise, fail, isActive, settleParent } from './settle.js';
+import { shared } from './shared-state.js';
+import { turnIfStarved } from './starvation.js';
+import { isOwnPipe, STEPS, type AnyStep } from './step.js';
 
 const MAX_DEPTH = 100_000;
-/** Past this many loops on the stack, a frame waits in `putOff` for the innermost of them to return. */
-const MAX_NESTED = 100;
-const putOff: Frame[] = [];
-let nested = 0;
+/** Past this many loops on the stack, a frame waits in `deferred` for the innermost of them to return. */
+const MAX_NESTED_LOOPS = 100;
+/** A run asks whether it starves the event loop once in this many wake-ups. */
+const WAKES_PER_CHECK = 16;
+
+const deferred: Frame[] = [];
+let nestedLoops = 0;
+
+export const start = (frame: Frame, atOnce?: boolean): void => {
+  const { parentFrame } = frame;
+  const mayBeHeard = hasAnyListener(frame.pipe) || frame.extras !== undefined;
+  if (!frame.halt && !frame.failure && !(mayBeHeard && hasOwnStepListeners(frame))) {
+    frame.fastPathEpoch = parentFrame ? parentFrame.fastPathEpoch : mayLog() ? -1 : shared.listenerVersion;
+  }
+  if (mayBeHeard) announceStart(frame);
+  if (shared.unsubscribedRun !== undefined) pollSignal();
+  if (frame.depth > MAX_DEPTH) failAsTooDeep(frame);
+  if (atOnce || !parentFrame) runNow(frame);
+  else schedule(frame);
+};
+
+export const resume = (frame: Frame, inScope?: boolean): void => {
+  frame.waiting = false;
+  // Whoever ended the step may be in the async context of another run.
+  if (inScope) schedule(frame);
+  else frame.asyncScope!.runInAsyncScope(schedule, undefined, frame);
+};
+
+/** Runs the frame's loop: at once, unless the stack is too deep or the event loop is starved. */
+const schedule = (frame: Frame): void => {
+  if (nestedLoops >= MAX_NESTED_LOOPS) {
+    frame.asyncScope ??= captureScope();
+    deferred.push(frame);
+    return;
+  }
+  const isTimeToCheck = nestedLoops === 0 && ++frame.root.wakeCount % WAKES_PER_CHECK === 0;
+  const turn = isTimeToCheck && !frame.halt && turnIfStarved();
+  if (turn) runAfter(turn, frame);
+  else runNow(frame);
+};
+
+function runAfter(turn: Promise<void>, frame: Frame): void {
+  void turn.then(() => runNow(frame));
+}
+
+const runNow = (frame: Frame): void => {
+  nestedLoops++;
+  try {
+    loop(frame);
+    while (deferred.length) {
+      const next = deferred.pop()!;
+      next.asyncScope!.runInAsyncScope(loop, undefined, next);
+    }
+  } finally {
+    nestedLoops--;
+  }
+};
 
 /** Runs steps until one has to be waited for, or none is left. */
 const loop = (frame: Frame): void => {
   for (;;) {
-    const plain = frame.plainAt === epoch;
-    const place = plain ? ++frame.place : turn(frame);
-    if (place < 0 || place >= frame.steps.length) return finish(frame);
-    const step = frame.steps[place]!;
-    const call = (frame.current = new StepContext(frame, place));
+    const isFast = frame.fastPathEpoch === shared.listenerVersion;
+    const index = isFast ? advance(frame) : nextIndexSlow(frame);
+    if (index < 0 || index >= frame.steps.length) return finish(frame);
+    const step = frame.steps[index]!;
+    const call = (frame.current = new StepContext(frame, index));
     try {
-      const result = plain ? callStep(step, call) : callWatched(step, call);
+      const result = isFast ? callStep(step, call) : callObservedStep(step, call);
       if (isPromise(result)) awaitPromise(call, result);
-      else if (result !== undefined || frame.extra) takeResult(call, result);
+      else if (result !== undefined || frame.extras?.childRuns) takeResult(call, result);
     } catch (error) {
       fail(call, error);
     }
-    if (call.$$state < State.Done) {
-      frame.idle = true;
-      if (call.$$state === State.Open && frame.slot < 0) track(frame);
+    if (call.$$state < CallState.Done) {
+      wait(frame);
+      if (call.$$state === CallState.AwaitingDone && frame.trackedIndex < 0) track(frame);
       return;
     }
   }
 };
 
-export const start = (frame: Frame, atOnce?: boolean): void => {
-  const { parent } = frame;
-  const heard = frame.pipe?._eventsCount || frame.extra;
-  if (!frame.halt && !frame.failure && !(heard && isHeard(frame, STEP_EVENTS))) {
-    frame.plainAt = parent ? parent.$$frame.plainAt : mayLog() ? -1 : epoch;
-  }
-  if (heard) announceStart(frame);
-  if (frame.depth > MAX_DEPTH) {
-    const message = `${formatPath(parent!)} is over 100,000 levels deep. Does a pipe contain itself, with no way out?`;
-    frame.fail({ error: new DuctedError('TOO_DEEP', message), call: parent! });
-  }
-  wake(frame, atOnce || !parent);
+const wait = (frame: Frame): void => {
+  frame.waiting = true;
+  frame.asyncScope ??= captureScope();
 };
-
-export const wake = (frame: Frame, atOnce?: boolean): void => {
-  frame.idle = false;
-  if (nested >= MAX_NESTED && !atOnce) return void putOff.push(frame);
-  const outer = nested++;
-  loop(frame);
-  while (putOff.length) loop(putOff.pop()!);
-  nested = outer;
-};
-
-/** Ends the call that started `frame` as the frame ended. */
-export const passOn = (frame: Frame): void => end(frame.parent!, State.Closed, frame.failure);
 
 /** Anything else that has a `then` goes the long way. `instanceof` would cost an async run 3%. */
 const isPromise = (value: unknown): value is Promise<unknown> => value?.constructor === NativePromise;
 const NativePromise = Promise;
 
+/** Calls a function, or starts a frame for a pipe. */
 const callStep = (step: AnyStep, call: Call): unknown => {
   if (typeof step === 'function') return step(call as never);
-  call.$$state = State.Busy;
-  return start(call.$$frame.child(call, step[STEPS], Kind.Plain, passOn, step));
+  call.$$state = CallState.AwaitingResult;
+  if (!isOwnPipe(step)) return runForeignPipe(step, call);
+  return start(call.$$frame.createChild(call, step[STEPS], FrameFlags.None, settleParent, step));
 };
 
-function callWatched(step: AnyStep, call: Call): unknown {
+function callObservedStep(step: AnyStep, call: Call): unknown {
   reportStepStart(call);
   // A listener may have aborted the run.
-  if (call.$$state >= State.Done) return;
-  const around = call.$$frame.extra?.around;
-  return around ? around(() => callStep(step, call)) : callStep(step, call);
+  if (!isActive(call)) return;
+  const interceptor = call.$$frame.extras?.interceptor;
+  if (!interceptor) return callStep(step, call);
+  return interceptor(() => {
+    const result = callStep(step, call);
+    // A lazy thenable, such as a query builder, begins its work in `then`. That belongs inside the interceptor too.
+    return isThenable(result) && !isOnlyChildRun(call, result) ? Promise.resolve(result) : result;
+  });
 }
 
 const takeResult = (call: Call, result: unknown): void => {
-  const guests = call.$$frame.extra?.guests;
-  // `(ctx) => other.run(ctx)` returns a thenable, but need not wait a tick for it.
-  const isGuest = guests?.length === 1 && guests[0]!.run === result;
   // Made native, since another thenable might call a handler twice.
-  if (isThenable(result) && !isGuest) awaitPromise(call, Promise.resolve(result));
-  else if (guests) endWithGuests(call);
+  if (isThenable(result) && !isOnlyChildRun(call, result)) awaitPromise(call, Promise.resolve(result));
+  else settleFromChildRuns(call);
 };
 
-/** The place of the next step, or -1, for a frame that is watched, reshaped, halted or failed. */
-function turn(frame: Frame): number {
-  if (!frame.failure) reportStepEnd(frame);
-  const { halt, plan } = frame;
-  if (halt?.failure && (frame.hasMore() || (frame.run && halt.abandon))) frame.fail(halt.failure);
-  if (halt || frame.failure) return -1;
-  if (plan) return (frame.place = plan.advance());
-  if (!hearsSteps(frame)) frame.plainAt = epoch;
-  return ++frame.place;
+/** `(ctx) => other.run(ctx)` returns a thenable, but need not wait a tick for it. */
+function isOnlyChildRun(call: Call, result: unknown): boolean {
+  const children = call.$$frame.extras?.childRuns;
+  return children?.length === 1 && children[0]!.run === result;
 }
 
+/** The index of the next step, or -1, for a frame that is observed, halted or failed. */
+function nextIndexSlow(frame: Frame): number {
+  if (!frame.failure) reportStepEnd(frame);
+  const { halt } = frame;
+  if (halt?.failure && (frame.hasMoreSteps() || (frame.run && halt.abandon))) frame.fail(halt.failure);
+  if (halt || frame.failure) return -1;
+  if (!hasStepListeners(frame)) frame.fastPathEpoch = shared.listenerVersion;
+  return advance(frame);
+}
+
+const advance = (frame: Frame): number => (frame.index = frame.plan ? frame.plan.advance() : frame.index + 1);
+
+/** Ends the frame: settles its run, emits `ducted:end`, and lets its parent go on. */
 const finish = (frame: Frame): void => {
-  if ((frame.failure || frame.extra) && !windDown(frame)) return void (frame.idle = true);
-  const { up } = frame;
+  if ((frame.failure || frame.extras?.finalizer) && !teardown(frame)) return wait(frame);
+  const parent = frame.parentFrame;
   frame.ended = true;
-  if (frame.slot >= 0) untrack(frame);
+  if (frame.trackedIndex >= 0) untrack(frame);
   frame.run?.settle();
-  if (frame.pipe?._eventsCount || frame.extra) announceEnd(frame);
-  if (up) {
-    if (frame.younger) frame.younger.older = frame.older;
-    else up.youngest = frame.older;
-    if (frame.older) frame.older.younger = frame.younger;
-    frame.older = frame.younger = undefined;
-  }
+  if (hasAnyListener(frame.pipe) || frame.extras) announceEnd(frame);
+  if (parent) unlink(frame, parent);
   frame.onEnd?.(frame);
-  if (up?.idle && up.failure && !up.youngest) wake(up);
+  if (parent?.waiting && parent.failure && !parent.lastChild) resume(parent);
 };
 
 /** Whether the frame may end. A failed one first abandons what runs inside it, and waits for clean-up and undo. */
-function windDown(frame: Frame): boolean {
+function teardown(frame: Frame): boolean {
   do {
     const { failure } = frame;
-    if (failure && frame.youngest) {
+    if (failure && frame.lastChild) {
       halt(frame, { failure, abandon: true });
-      if (frame.youngest) return false;
+      if (frame.lastChild) return false;
     }
     reportStepEnd(frame);
-  } while (frame.extra?.beforeEnd?.(frame));
+  } while (frame.extras?.finalizer?.(frame));
   return true;
+}
+
+const unlink = (frame: Frame, parent: Frame): void => {
+  const { prevSibling, nextSibling } = frame;
+  if (nextSibling) nextSibling.prevSibling = prevSibling;
+  else parent.lastChild = prevSibling;
+  if (prevSibling) prevSibling.nextSibling = nextSibling;
+  frame.prevSibling = frame.nextSibling = undefined;
+};
+
+function failAsTooDeep(frame: Frame): void {
+  const call = frame.parentCall!;
+  const message = `${formatPath(call)} is over 100,000 levels deep. Does a pipe contain itself, with no way out?`;
+  frame.fail({ error: new DuctedError('TOO_DEEP', message), call });
 }

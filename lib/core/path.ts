@@ -1,16 +1,16 @@
-import type { Call } from './model.js';
-import { Kind } from './kind.js';
+import { FrameFlags, type Call, type Frame } from './model.js';
 import { nameAt } from './step.js';
 
-/** The names from the root down to `call`. */
-export function pathOf(call: Call | undefined): string[] {
+/** The names from the root down to `subject`. */
+export function pathOf(subject: Call | undefined): string[] {
   const names = [];
-  for (; call; call = call.$$frame.parent) {
-    const { steps, run, pipe } = call.$$frame;
-    if (isShown(call)) names.push(nameAt(steps, call.$$place));
-    if (run && pipe?.name) names.push(pipe.name);
+  for (let call = subject; call; call = call.$$frame.parentCall) {
+    const frame = call.$$frame;
+    if (isVisible(call)) names.push(nameAt(frame.steps, call.$$index));
+    const runName = frame.run && frameName(frame);
+    if (runName) names.push(runName);
   }
-  return names.reverse();
+  return names.length > 1 ? names.reverse() : names;
 }
 
 /** The path as a message shows it; a very long one loses its middle. */
@@ -21,6 +21,10 @@ export function formatPath(call: Call): string {
 }
 
 /** False for the step that a helper wraps: the helper already stands for it, under the same name. */
-export function isShown(call: Call): boolean {
-  return call.$$place >= (call.$$frame.kind & Kind.Wrapped ? 1 : 0);
+export function isVisible(call: Call): boolean {
+  return call.$$index >= (call.$$frame.flags & FrameFlags.Hidden ? 1 : 0);
+}
+
+export function frameName(frame: Frame): string | undefined {
+  return frame.pipe ? frame.pipe.name : frame.extras?.name;
 }

@@ -1,34 +1,53 @@
-import type { Context } from './context.js';
-import { Emitter } from './emitter.js';
 import { assertArgument, checkOptions } from '../base/checks.js';
 import { describeValue } from '../base/errors.js';
-import type { After, PreservingOut, UntypedInput, MarkAfter, PipeOut, Untyped } from './inference.js';
-import type { PipeEvents } from './origin.js';
-import { Run, type RunOptions } from './run.js';
-import { checkSteps, findStep, STEPS, type AnyStep, type Step } from './step.js';
+import { Emitter } from './emitter.js';
+import type { After, MarkAfter, PipeOut, PreservingOut, Untyped, UntypedInput } from './inference.js';
+import { runPipe } from './run.js';
+import { ENGINE } from './shared-state.js';
+import { checkSteps, findStep, STEPS, type AnyStep } from './step.js';
+import type { Context, PipeEvents, Run, RunOptions, Step } from './types.js';
 
-/** Builds a pipe of these steps. Each is a function of the context, or another pipe. */
+/**
+ * Builds a pipe of these steps. Each is a function of the context, or another pipe.
+ * **A function must call `ctx.done()` or return a promise.** Anything that is not a step throws `BAD_ARGUMENT`.
+ *
+ * @example
+ * const greet = pipe(async (ctx) => {
+ *   ctx.data.text = `Hello, ${ctx.data.name}`;
+ * });
+ * const { text } = await greet.run({ name: 'world' });
+ */
 export function pipe<Data = Untyped>(...steps: Step<Data, PreservingOut<Data>>[]): Pipe<Data> {
   const built = new Pipe<Data>();
   built[STEPS] = checkSteps('pipe()', steps);
   return built;
 }
 
+const NAME: unique symbol = Symbol('name');
+const EARLIER_LISTS: unique symbol = Symbol('earlierLists');
+
 /** A list of steps, and the emitter of their events. It holds no state of any run. */
 export class Pipe<In = Untyped, Out = In> extends Emitter<PipeEvents<In, Out>> {
   declare readonly '~flow'?: (data: In | UntypedInput<In>) => PipeOut<In, Out, this>;
   /** @internal Runs share this list. `addStep` extends it; any other edit leaves it to them, and makes another. */
   [STEPS]: AnyStep[] = [];
-  #name: string | undefined;
-  #earlierLists: WeakRef<AnyStep[]>[] | undefined;
+  /** @internal */
+  [NAME]: string | undefined;
+  /** @internal The lists from before an edit, which runs under way may still use. */
+  [EARLIER_LISTS]: WeakRef<AnyStep[]>[] | undefined;
 
   /** Goes by a brand, so that `instanceof` also holds for pipes of a second installed copy. */
   static override [Symbol.hasInstance](value: unknown): boolean {
     return this === Pipe ? STEPS in Object(value) : super[Symbol.hasInstance](value);
   }
 
+  /** @internal */
+  get [ENGINE](): boolean {
+    return true;
+  }
+
   get name(): string | undefined {
-    return this.#name;
+    return this[NAME];
   }
 
   /** The steps as they stand, as a list that cannot be changed. */
@@ -38,7 +57,7 @@ export class Pipe<In = Untyped, Out = In> extends Emitter<PipeEvents<In, Out>> {
 
   /** Names the pipe, and returns it. */
   named(name: string): this {
-    this.#name = checkName(name);
+    this[NAME] = checkName(name);
     return this;
   }
 
@@ -48,67 +67,88 @@ export class Pipe<In = Untyped, Out = In> extends Emitter<PipeEvents<In, Out>> {
   ): Pipe<In, After<Out, Next>> & MarkAfter<PipeOut<In, Out, this>, Next> {
     const [added] = checkSteps('addStep()', [step], `step #${this[STEPS].length + 1}`);
     this[STEPS].push(added!);
-    this.#earlierLists &&= this.#earlierLists.filter((list) => list.deref()?.push(added!));
+    this[EARLIER_LISTS] &&= this[EARLIER_LISTS].filter((list) => list.deref()?.push(added!));
     return this as never;
   }
 
-  /** The same as `addStep`. */
+  /** Appends a step, and returns the pipe: another name for `addStep`. */
   step<Next = never>(
     step: Step<Out, Next>,
   ): Pipe<In, After<Out, Next>> & MarkAfter<PipeOut<In, Out, this>, Next> {
     return this.addStep(step);
   }
 
-  /** Adds steps before the named one, for later runs. */
+  /** Adds steps before the named one, for later runs. An unknown name throws `UNKNOWN_STEP`. */
   insertBefore<Data = In>(name: string, ...steps: Step<NoInfer<Data>, PreservingOut<Data>>[]): this {
-    return this.#edit('insertBefore', name, 0, 0, steps);
+    return edit(this, 'insertBefore', name, 0, 0, steps);
   }
 
-  /** Adds steps after the named one, for later runs. */
+  /** Adds steps after the named one, for later runs. An unknown name throws `UNKNOWN_STEP`. */
   insertAfter<Data = In>(name: string, ...steps: Step<NoInfer<Data>, PreservingOut<Data>>[]): this {
-    return this.#edit('insertAfter', name, 1, 0, steps);
+    return edit(this, 'insertAfter', name, 1, 0, steps);
   }
 
-  /** Replaces the named step, for later runs. */
+  /** Replaces the named step, for later runs. An unknown name throws `UNKNOWN_STEP`. */
   replace<Data = In>(name: string, step: Step<NoInfer<Data>, unknown>): this {
-    return this.#edit('replace', name, 0, 1, [step]);
+    return edit(this, 'replace', name, 0, 1, [step]);
   }
 
-  /** Removes the named step, for later runs. */
+  /** Removes the named step, for later runs. An unknown name throws `UNKNOWN_STEP`. */
   remove(name: string): this {
-    return this.#edit('remove', name, 0, 1, []);
+    return edit(this, 'remove', name, 0, 1, []);
   }
 
   /** An independent copy with the same name and steps, and no listeners. */
   clone(): Pipe<In, Out> & MarkAfter<PipeOut<In, Out, this>, never> {
     const copy = new Pipe<In, Out>();
     copy[STEPS] = [...this[STEPS]];
-    copy.#name = this.#name;
+    copy[NAME] = this[NAME];
     return copy as never;
   }
 
-  /** Starts a run at once. Given a step's context, it runs as a child of that step, on its data. */
+  /**
+   * Starts a run at once, by default on `{}`. Await it for the final data, or the error. Given a step's context, it
+   * runs as a child of that step, on its data.
+   *
+   * @example
+   * const order = await checkout.run({ total: 10 }, { signal: AbortSignal.timeout(5000) });
+   */
   run(
     data: In | UntypedInput<In> | Context<In | UntypedInput<In>>,
     options?: RunOptions<PipeEvents<In, Out>>,
   ): Run<Out>;
   run(this: Record<never, never> extends In ? unknown : 'This pipe needs data to run on'): Run<Out>;
   run(data: unknown = {}, options?: RunOptions<object>): Run<Out> {
-    if (options !== undefined) checkOptions('run()', options, ['signal', 'on']);
-    return new Run(this, data, options);
+    if (options !== undefined && !hasOnlyRunOptions(options))
+      checkOptions('run()', options, ['signal', 'on']);
+    return runPipe(this, data, options?.signal, options?.on) as Run<Out>;
   }
+}
 
-  #edit(method: string, name: string, offset: number, removed: number, steps: unknown[]): this {
-    const list = this[STEPS];
-    const place = findStep(() => `${method}(${describeValue(name)})`, name, list) + offset;
-    this[STEPS] = [
-      ...list.slice(0, place),
-      ...checkSteps(`${method}()`, steps),
-      ...list.slice(place + removed),
-    ];
-    (this.#earlierLists ??= []).push(new WeakRef(list));
-    return this;
-  }
+/** `checkOptions` alone would cost a run with options a third more. */
+function hasOnlyRunOptions(options: object): boolean {
+  for (const name in options) if (name !== 'signal' && name !== 'on') return false;
+  return typeof options === 'object' && options !== null;
+}
+
+/** Takes `removed` steps out, `offset` places after the named one, and puts `steps` there. */
+function edit<Edited extends Pick<Pipe, typeof STEPS | typeof EARLIER_LISTS>>(
+  pipe: Edited,
+  method: string,
+  name: string,
+  offset: number,
+  removed: number,
+  steps: unknown[],
+): Edited {
+  const list = pipe[STEPS];
+  const index = findStep(() => `${method}(${describeValue(name)})`, name, list) + offset;
+  pipe[STEPS] = [
+    ...list.slice(0, index),
+    ...checkSteps(`${method}()`, steps),
+    ...list.slice(index + removed),
+  ];
+  (pipe[EARLIER_LISTS] ??= []).push(new WeakRef(list));
+  return pipe;
 }
 
 export function checkName(name: string): string {

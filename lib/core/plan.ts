@@ -1,88 +1,109 @@
 import { findStep, type AnyStep } from './step.js';
 
+/** Stands before the first step and after the last. */
 const END = -1;
 
 /**
- * One run's own copy of a pipe, made when a step first reshapes it. Steps keep their place in `steps`
+ * One run's own copy of a pipe, made when a step first reshapes it. Steps keep their index in `steps`
  * for good, and a ring of links gives their order, so that inserting and appending take constant time.
  */
 export class Plan {
   readonly steps: AnyStep[];
+  /** From this index on, the steps are those that the run added. */
+  readonly firstAdded: number;
   /** How to take back each change that the step under way has made, oldest first. */
-  readonly changes: (() => void)[] = [];
-  /** The place after each place. END stands before the first and after the last. */
-  readonly #after = new Map<number, number>();
-  /** The step under way, the last one, the one that inserts go after, and where a goto leads. */
-  #at: { current: number; last: number; inserted: number; jump?: number };
+  readonly undoLog: (() => void)[] = [];
+  /** At `index + 1`, the index that follows it. Where that is unset, it is the next number. */
+  readonly #links: (number | undefined)[] = [];
+  #current: number;
+  #last: number;
+  /** The step that the next insert goes after. */
+  #insertAfter: number;
+  /** Where a `goto` or a `stop` leads. */
+  #jump: number | undefined;
 
   constructor(steps: readonly AnyStep[], current: number) {
-    this.steps = [...steps];
-    this.#at = { current, last: steps.length - 1, inserted: current };
-    this.#after.set(steps.length - 1, END);
+    this.steps = steps.slice();
+    this.firstAdded = steps.length;
+    this.#current = this.#insertAfter = current;
+    this.#last = steps.length - 1;
+    this.#links[steps.length] = END;
   }
 
-  /** The place of the step to run next, or -1. */
+  /** The index of the step to run next, or -1. */
   peek(): number {
-    return this.#at.jump ?? this.#next(this.#at.current);
+    return this.#jump ?? this.#next(this.#current);
   }
 
   advance(): number {
-    const current = this.peek();
-    this.#at = { current, last: this.#at.last, inserted: current };
-    this.changes.length = 0;
-    return current;
+    this.#current = this.#insertAfter = this.peek();
+    this.#jump = undefined;
+    if (this.undoLog.length) this.undoLog.length = 0;
+    return this.#current;
   }
 
-  add(steps: AnyStep[], where: 'inserted' | 'last'): void {
-    for (const step of steps) {
-      const before = this.#at[where];
-      const place = this.steps.push(step) - 1;
-      this.#after.set(place, this.#next(before));
-      this.#link(before, place, { [where]: place });
-    }
+  insert(step: AnyStep): void {
+    this.#insertAfter = this.#add(step, this.#insertAfter);
+  }
+
+  append(step: AnyStep): void {
+    this.#add(step, this.#last);
   }
 
   /** Replaces a step still to come, or removes it if there is no `step`. */
-  replace(call: () => string, name: string, step?: AnyStep): void {
-    const ahead = this.#from(this.#at.current);
-    const place = findStep(call, name, this.steps, ahead, 'Still to come');
-    const old = this.steps[place]!;
-    this.changes.push(() => (this.steps[place] = old));
-    if (step) this.steps[place] = step;
-    else {
-      const before = ahead[ahead.indexOf(place) - 1] ?? this.#at.current;
-      this.#link(before, this.#next(place), this.#at.inserted === place ? { inserted: before } : {});
+  replace(caller: () => string, name: string, step?: AnyStep): void {
+    const ahead = this.#indexesAfter(this.#current);
+    const index = findStep(caller, name, this.steps, ahead, 'Still to come');
+    if (step) {
+      const old = this.steps[index]!;
+      this.undoLog.push(() => (this.steps[index] = old));
+      this.steps[index] = step;
+      return;
     }
+    const before = ahead[ahead.indexOf(index) - 1] ?? this.#current;
+    this.#link(before, this.#next(index));
+    if (this.#insertAfter === index) this.#insertAfter = before;
+    if (this.#last === index) this.#last = before;
   }
 
-  goto(call: () => string, name: string): void {
-    this.stop(findStep(call, name, this.steps, this.#from(END)));
+  goto(caller: () => string, name: string): void {
+    this.stop(findStep(caller, name, this.steps, this.#indexesAfter(END)));
   }
 
+  /** Makes the step at `jump` the next one. By default there is none. */
   stop(jump = END): void {
-    this.#link(END, this.#next(END), { jump });
+    const old = this.#jump;
+    this.undoLog.push(() => (this.#jump = old));
+    this.#jump = jump;
   }
 
-  #next(place: number): number {
-    return this.#after.get(place) ?? place + 1;
+  #add(step: AnyStep, before: number): number {
+    const index = this.steps.push(step) - 1;
+    this.#links[index + 1] = this.#next(before);
+    this.#link(before, index);
+    if (this.#last === before) this.#last = index;
+    return index;
   }
 
-  #from(place: number): number[] {
-    const places = [];
-    while ((place = this.#next(place)) !== END) places.push(place);
-    return places;
+  #next(index: number): number {
+    return this.#links[index + 1] ?? index + 1;
   }
 
-  #link(before: number, place: number, moved: object): void {
-    const at = this.#at;
+  #indexesAfter(start: number): number[] {
+    const indexes = [];
+    for (let index = this.#next(start); index !== END; index = this.#next(index)) indexes.push(index);
+    return indexes;
+  }
+
+  #link(before: number, index: number): void {
     const old = this.#next(before);
-    this.changes.push(() => {
-      this.#at = at;
-      this.#after.set(before, old);
+    const last = this.#last;
+    const insertAfter = this.#insertAfter;
+    this.undoLog.push(() => {
+      this.#links[before + 1] = old;
+      this.#last = last;
+      this.#insertAfter = insertAfter;
     });
-    this.#after.set(before, place);
-    this.#at = { ...at, ...moved };
-    if (place === END) this.#at.last = before;
-    else if (old === END) this.#at.last = place;
+    this.#links[before + 1] = index;
   }
 }

@@ -1,131 +1,151 @@
-import type { Call } from './model.js';
-import { adopt, onGuestEnd } from './child-run.js';
-import { emitterOf, type OwnListener } from './emitter.js';
-import { assertArgument } from '../base/checks.js';
+import { assertArgument, checkFunction } from '../base/checks.js';
 import { toError } from '../base/errors.js';
-import { isHeard } from './events.js';
-import { Frame } from './frame.js';
-import { addAbortListener } from '../base/abort.js';
-import { abort } from './halt.js';
-import { Kind } from './kind.js';
-import type { PipeEvents } from './origin.js';
+import { attachChildRun, onChildRunEnd } from './child-run.js';
+import { asCall, hasFrame } from './context.js';
+import { fixedListeners, type Listeners, type ListenerTable } from './emitter.js';
+import { hasOwnErrorListener } from './events.js';
+import { otherVersionError, StepFrame } from './frame.js';
+import { abort, subscribeToSignal } from './halt.js';
+import { FrameFlags, type Frame, type RunHandle } from './model.js';
 import { pathOf } from './path.js';
+import { shared } from './shared-state.js';
 import { STEPS, type AnyPipe } from './step.js';
 
-export interface RunOptions<Events = PipeEvents<unknown, unknown>> {
-  /** Aborts the run when it fires. */
-  signal?: AbortSignal;
-  /** Listeners for this run alone, by event name. */
-  on?: Partial<Events> & Record<string, OwnListener>;
+/** What `pipe.run()` does. Given a step's context in place of data, the run is a child of that step. */
+export function runPipe(pipe: AnyPipe, data: unknown, signal?: AbortSignal, on?: object): RunHandle {
+  const parent = hasFrame(data) ? asCall(data) : undefined;
+  if (!parent && hasFrame(data)) throw otherVersionError();
+  checkSignal(signal);
+  const listeners = on && listenersFrom(on);
+  const frame = new StepFrame(parent, pipe[STEPS], FrameFlags.Run, parent && onChildRunEnd, pipe);
+  if (!parent) frame.data = data;
+  if (listeners) frame.ensureExtras().listeners = listeners;
+  return startAsRun(frame, signal);
+}
+
+/** Gives a new frame its `Run`, and starts it. */
+export function startAsRun(frame: Frame, signal?: AbortSignal): RunHandle {
+  const run = (frame.run = new Run(frame));
+  if (frame.parentCall) attachChildRun(frame.parentCall, frame);
+  if (signal) startWithSignal(frame, signal);
+  else frame.start();
+  return run;
+}
+
+function startWithSignal(frame: Frame, signal: AbortSignal): void {
+  // Only one run is polled at a time, and this one may be starting inside another.
+  subscribeToSignal();
+  frame.ensureExtras().signal = signal;
+  shared.unsubscribedRun = frame;
+  try {
+    frame.start();
+  } finally {
+    subscribeToSignal();
+  }
+}
+
+export function checkSignal(signal: AbortSignal | undefined): void {
+  if (signal) assertArgument(typeof signal.aborted === 'boolean', 'run(): signal', 'an AbortSignal', signal);
+}
+
+function listenersFrom(on: object): Listeners {
+  const table: ListenerTable = { ...on };
+  for (const event in table) if (table[event]) checkFunction('run(): a listener in on', table[event]);
+  return fixedListeners(table);
 }
 
 let lastId = 0;
 
-/** One run of a pipe. Await it for the final data, or the error. */
-export class Run<Data = unknown> implements Promise<Data> {
-  /** Tells this run from the others of the process. */
+/** No private fields, here or in `Pipe`: their methods would throw behind a Proxy, such as in Vue's state. */
+const FRAME: unique symbol = Symbol('frame');
+const OUTCOME: unique symbol = Symbol('outcome');
+
+/** What few runs need. */
+interface Outcome {
+  warnings?: string[];
+  promise?: Promise<unknown>;
+  resolve?: (value: unknown) => void;
+}
+
+/** The public face of a frame. types.ts says what each member is for. */
+class Run implements RunHandle {
   readonly id: number = ++lastId;
-  status: 'running' | 'done' | 'failed' = 'running';
-  /** Why it failed. */
+  status: RunHandle['status'] = 'running';
   error: Error | undefined;
-  readonly #frame: Frame;
-  #warnings: string[] | undefined;
-  #promise: Promise<Data> | undefined;
-  #resolve: ((outcome: unknown) => void) | undefined;
+  readonly [FRAME]: Frame;
+  [OUTCOME]: Outcome | undefined;
 
-  /** @internal */
-  constructor(
-    pipe: AnyPipe,
-    data: unknown,
-    options?: { signal?: AbortSignal; on?: object },
-    kind = Kind.Plain,
-  ) {
-    // A context is told by a method, since parsed JSON can have any key.
-    const parent =
-      typeof (data as Partial<Call> | undefined)?.$$frame?.child === 'function' ? (data as Call) : undefined;
-    const signal = options?.signal;
-    if (signal) assertArgument('aborted' in Object(signal), 'run(): signal', 'an AbortSignal', signal);
-    const listeners = options?.on && emitterOf(options.on);
-    const frame = new Frame(
-      parent,
-      pipe[STEPS],
-      kind | Kind.Signal | Kind.Guard,
-      parent && onGuestEnd,
-      pipe,
-      this,
-    );
-    this.#frame = frame;
-    if (parent) adopt(parent, frame);
-    else frame.data = data;
-    if (listeners) frame.rare.listeners = listeners;
-    if (signal?.aborted) this.abort(signal.reason);
-    else if (signal) frame.rare.dispose = addAbortListener(signal, this.abort.bind(this));
-    frame.start();
+  constructor(frame: Frame) {
+    this[FRAME] = frame;
   }
 
-  /** The data as it stands. */
-  get data(): Data {
-    return this.#frame.holder.data as Data;
+  get data(): unknown {
+    return this[FRAME].dataOwner.data;
   }
-  set data(data: Data) {
-    this.#frame.holder.data = data;
+  set data(data: unknown) {
+    this[FRAME].dataOwner.data = data;
   }
 
-  /** The messages of its warnings: the first 10,000. */
   get warnings(): string[] {
-    return (this.#warnings ??= []);
+    return ((this[OUTCOME] ??= {}).warnings ??= []);
   }
 
-  /** The step that it is in, or failed in. */
   get path(): string[] {
-    const frame = this.#frame;
-    return pathOf(frame.failure?.call ?? (frame.ended ? undefined : frame.innermost()));
+    const frame = this[FRAME];
+    return pathOf(frame.failure?.call ?? (frame.ended ? undefined : frame.innermostCall()));
   }
 
   get [Symbol.toStringTag](): string {
     return 'Run';
   }
 
-  /** Fires `ctx.signal`, abandons the step under way, runs any clean-up, and fails the run with `reason`. */
+  [Symbol.for('nodejs.util.inspect.custom')](): object {
+    return { id: this.id, status: this.status, error: this.error };
+  }
+
   abort(reason?: unknown): void {
-    abort(this.#frame, toError(AbortSignal.abort(reason).reason));
+    abort(this[FRAME], toError(AbortSignal.abort(reason).reason));
   }
 
   // oxlint-disable-next-line unicorn/no-thenable -- a run is meant to be awaited
-  then<A = Data, B = never>(
-    onDone?: ((data: Data) => A | PromiseLike<A>) | null,
+  then<A, B>(
+    onDone?: ((data: unknown) => A | PromiseLike<A>) | null,
     onFailed?: ((error: Error) => B | PromiseLike<B>) | null,
   ): Promise<A | B> {
-    return this.#settled().then(onDone, onFailed);
+    return promiseOf(this).then(onDone, onFailed);
   }
 
-  catch<B = never>(onFailed?: ((error: Error) => B | PromiseLike<B>) | null): Promise<Data | B> {
-    return this.#settled().catch(onFailed);
+  catch(onFailed?: ((error: Error) => unknown) | null): Promise<unknown> {
+    return promiseOf(this).catch(onFailed);
   }
 
-  finally(onSettled?: (() => void) | null): Promise<Data> {
-    return this.#settled().finally(onSettled);
+  finally(onSettled?: (() => void) | null): Promise<unknown> {
+    return promiseOf(this).finally(onSettled);
   }
 
-  /** @internal Called by its frame, before the listeners hear of the end. */
   settle(): void {
-    const frame = this.#frame;
+    const frame = this[FRAME];
     this.error = frame.failure?.error;
     this.status = this.error ? 'failed' : 'done';
-    frame.extra?.dispose?.();
-    this.#resolve?.(this.#outcome());
+    frame.extras?.removeAbortListener?.();
+    this[OUTCOME]?.resolve?.(resultOf(this));
     // The promise is made on demand. Making it here is what turns an unheard failure into an unhandled rejection.
-    if (this.error && !isHeard(frame, ['ducted:error']) && !frame.up?.failure) void this.#settled();
+    if (this.error && !hasOwnErrorListener(frame) && !frame.parentFrame?.failure) void promiseOf(this);
   }
+}
 
-  #settled(): Promise<Data> {
-    return (this.#promise ??=
-      this.status === 'running'
-        ? new Promise((resolve) => (this.#resolve = resolve as never))
-        : Promise.resolve(this.#outcome()));
-  }
+export function frameOf(run: object): Frame {
+  return (run as Run)[FRAME];
+}
 
-  #outcome(): Data | Promise<Data> {
-    return this.error ? Promise.reject(this.error) : this.data;
-  }
+function promiseOf(run: Run): Promise<unknown> {
+  const outcome = (run[OUTCOME] ??= {});
+  return (outcome.promise ??=
+    run.status === 'running'
+      ? new Promise((resolve) => (outcome.resolve = resolve))
+      : Promise.resolve(resultOf(run)));
+}
+
+function resultOf(run: Run): unknown {
+  return run.error ? Promise.reject(run.error) : run.data;
 }

@@ -1,61 +1,75 @@
-import { State, type Call, type Failure } from './model.js';
 import { isCausedBy, toError } from '../base/errors.js';
 import { warn } from './events.js';
+import { pollSignal } from './halt.js';
+import { CallState, type Call, type Failure, type Frame } from './model.js';
 import { formatPath } from './path.js';
+import { shared } from './shared-state.js';
 
 /** The one place where a step ends, whatever its style. The first ending wins. */
-export const end = (call: Call, how: State, failure?: Failure): void => {
+export const settle = (call: Call, how: CallState, failure?: Failure, inScope?: boolean): void => {
   const frame = call.$$frame;
-  if (call.$$state >= State.Done) return endAgain(call, how, failure?.error);
+  if (!isActive(call)) return onLateSettle(call, how, failure?.error);
   call.$$state = how;
   if (failure) frame.fail(failure);
-  if (frame.idle) frame.wake();
+  if (frame.waiting) frame.resume(inScope);
 };
 
 export function fail(call: Call, reason: unknown): void {
-  end(call, State.Closed, { error: toError(reason), call });
+  settle(call, CallState.Settled, { error: toError(reason), call });
 }
 
-/** The handlers of one promise. A resolved one serves the next step too, which saves an async run 6%. */
-export class Waiter {
+/** Ends the call that started `frame` as the frame ended. */
+export const settleParent = (frame: Frame): void =>
+  settle(frame.parentCall!, CallState.Settled, frame.failure);
+
+/** Whether the step is still under way. */
+export const isActive = (call: Call): boolean => {
+  if (shared.unsubscribedRun !== undefined) pollSignal();
+  return call.$$state < CallState.Done;
+};
+
+/** Warns that `what` a step did after its end has no effect. */
+export function warnOfLateCall(call: Call, what: string): void {
+  const fix =
+    call.$$state === CallState.Resolved
+      ? 'It ended when its promise resolved: await the work before returning'
+      : call.$$state === CallState.Abandoned
+        ? 'It was abandoned: use ctx.signal to stop its work'
+        : 'End the step once, as the last thing it does';
+  warn(call, `${what} in ${formatPath(call)} came after the step had ended, and has no effect. ${fix}.`);
+}
+
+/** Ends the step when its promise settles. */
+export const awaitPromise = (call: Call, promise: Promise<unknown>): void => {
+  const frame = call.$$frame;
+  const handlers = (frame.promiseHandlers as PromiseHandlers | undefined) ?? new PromiseHandlers();
+  frame.promiseHandlers = undefined;
+  handlers.call = call;
+  if (call.$$state === CallState.AwaitingDone) call.$$state = CallState.AwaitingResult;
+  promise.then(handlers.onResolved, handlers.onRejected);
+};
+
+/** The handlers of one promise. Once that has resolved they serve the next step too, which saves an async run 6%. */
+class PromiseHandlers {
   call: Call | undefined;
   readonly onRejected = (reason: unknown): void => fail(this.call!, reason);
   readonly onResolved = (): void => {
     const call = this.call!;
     this.call = undefined;
-    call.$$frame.waiter = this;
-    end(call, State.Resolved);
+    call.$$frame.promiseHandlers = this;
+    // A promise's handler runs in the async context in which it was added.
+    settle(call, CallState.Resolved, undefined, true);
   };
 }
 
-export const awaitPromise = (call: Call, promise: Promise<unknown>): void => {
-  const waiter = call.$$frame.waiter ?? new Waiter();
-  call.$$frame.waiter = undefined;
-  waiter.call = call;
-  if (call.$$state === State.Open) call.$$state = State.Busy;
-  promise.then(waiter.onResolved, waiter.onRejected);
-};
-
-/** Whether the step is still under way. If not, warns that `what` it did has no effect. */
-export function inTime(call: Call, what: string): boolean {
-  const state = call.$$state;
-  if (state < State.Done) return true;
-  const fix =
-    state === State.Resolved
-      ? 'It ended when its promise resolved: await the work before returning'
-      : state === State.Abandoned
-        ? 'It was abandoned: use ctx.signal to stop its work'
-        : 'End the step once, as the last thing it does';
-  warn(call, `${what} in ${formatPath(call)} came after the step had ended, and has no effect. ${fix}.`);
-  return false;
-}
-
-function endAgain(call: Call, how: State, error: Error | undefined): void {
+function onLateSettle(call: Call, how: CallState, error: Error | undefined): void {
   const { $$state: state, $$frame: frame } = call;
-  if (state === State.Abandoned) call.$$state = State.Closed;
+  const wasAbandoned = state === CallState.Abandoned;
+  if (wasAbandoned) call.$$state = CallState.Settled;
   if (error) {
     if (isCausedBy(error, frame.halt?.failure?.error)) return;
+    if (wasAbandoned && error === frame.failure?.error) return;
     warn(call, `${formatPath(call)} failed after it had ended: ${error.message}`, error);
-  } else if (state === State.Abandoned) frame.root.extra?.onLateSuccess?.(call);
-  else if (how === State.Done && state !== State.Closed) inTime(call, 'done()');
+  } else if (wasAbandoned) frame.root.extras?.onLateSuccess?.(call);
+  else if (how === CallState.Done && state !== CallState.Settled) warnOfLateCall(call, 'done()');
 }

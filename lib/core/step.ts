@@ -1,27 +1,12 @@
-import type { Context } from './context.js';
 import { assertArgument } from '../base/checks.js';
+import { DESCRIPTOR } from '../base/descriptor.js';
 import { DuctedError } from '../base/errors.js';
 import type { Emitter } from './emitter.js';
-import type { Flow, Untyped } from './inference.js';
+import { ENGINE } from './shared-state.js';
+import type { Context, StepPipe } from './types.js';
 
-export type { After, Flow } from './inference.js';
-
-/** Marks a pipe, also one of a second installed copy, and holds its list of steps. */
+/** Marks a pipe, also one of another installed copy or version, and holds its list of steps. */
 export const STEPS: unique symbol = Symbol.for('ducted.steps');
-
-/** A step that is a function. Give `Out` only if it changes the type of the data. */
-export interface StepFunction<In = Untyped, Out = never> extends Flow<In, Out> {
-  (ctx: Context<In>): unknown;
-}
-
-/** What a pipe is to the pipe that it stands in. */
-export interface StepPipe<In, Out> extends Flow<In, Out> {
-  readonly name: string | undefined;
-  readonly steps: readonly unknown[];
-}
-
-/** A function or a pipe. Give `Out` only if it changes the type of the data. */
-export type Step<In = Untyped, Out = never> = StepFunction<In, Out> | StepPipe<In, Out>;
 
 /** A pipe as the engine sees it, with its types forgotten. */
 export type AnyPipe = Emitter & StepPipe<never, unknown> & { [STEPS]: AnyStep[] };
@@ -31,35 +16,51 @@ export function isPipe(value: unknown): value is AnyPipe {
   return !!(value as AnyPipe | undefined)?.[STEPS];
 }
 
+/** Whether it is a pipe whose steps this version of the engine can run itself. */
+export const isOwnPipe = (step: AnyStep): step is AnyPipe => typeof step !== 'function' && ENGINE in step;
+
+export const isStep = (step: unknown): step is AnyStep =>
+  typeof step === 'function' ? !isOldHelper(step) : isPipe(step);
+
 /** Throws unless every one of `steps` is a step. `label` names it in the error; the default is its position. */
-export function checkSteps(call: string, steps: readonly unknown[], label?: string): AnyStep[] {
-  for (let place = 0; place < steps.length; place++) {
-    const step = steps[place];
-    if (typeof step !== 'function' && !isPipe(step)) {
-      const expected = `a function or a pipe${'asStep' in Object(step) ? ' (for a job, call its asStep())' : ''}`;
-      assertArgument(false, `${call}: ${label ?? `step #${place + 1}`}`, expected, step);
+export function checkSteps(caller: string, steps: readonly unknown[], label?: string): AnyStep[] {
+  for (let index = 0; index < steps.length; index++) {
+    const step = steps[index];
+    if (isStep(step)) continue;
+    const what = `${caller}: ${label ?? `step #${index + 1}`}`;
+    if (typeof step === 'function') {
+      const fix = "Wrap it in that version's pipe()";
+      throw new DuctedError('BAD_ARGUMENT', `${what} is a helper of another version of ducted. ${fix}.`);
     }
+    const hint = 'asStep' in Object(step) ? ' (for a job, call its asStep())' : '';
+    assertArgument(false, what, `a function or a pipe${hint}`, step);
   }
   return steps as AnyStep[];
 }
 
-export function nameAt(steps: readonly AnyStep[], place: number): string {
-  return steps[place]!.name || `#${place + 1}`;
+/** The helpers of 1.0 work only on the frames of their own engine. Later ones take any context. */
+function isOldHelper(step: object): boolean {
+  const descriptor = (step as { [DESCRIPTOR]?: object })[DESCRIPTOR];
+  return descriptor !== undefined && !('run' in descriptor);
 }
 
-/** The one of `places` whose step is called `name`. `call` tells an error who asked. */
+export function nameAt(steps: readonly AnyStep[], index: number): string {
+  return steps[index]!.name || `#${index + 1}`;
+}
+
+/** The one of `indexes` whose step is called `name`. `caller` tells an error who asked. */
 export function findStep(
-  call: () => string,
+  caller: () => string,
   name: string,
   steps: readonly AnyStep[],
-  places: number[] = [...steps.keys()],
+  indexes: number[] = [...steps.keys()],
   among = 'This pipe has',
 ): number {
-  const found = places.filter((place) => nameAt(steps, place) === name);
+  const found = indexes.filter((index) => nameAt(steps, index) === name);
   if (found.length === 1) return found[0]!;
-  const names = places.map((place) => nameAt(steps, place)).join(', ') || 'none';
+  const names = indexes.map((index) => nameAt(steps, index)).join(', ') || 'none';
   const [code, problem] = found.length
     ? ['AMBIGUOUS_STEP', `${found.length} steps have that name; tell them apart with named()`]
     : ['UNKNOWN_STEP', 'no step has that name'];
-  throw new DuctedError(code, `${call()}: ${problem}. ${among}: ${names}.`);
+  throw new DuctedError(code, `${caller()}: ${problem}. ${among}: ${names}.`);
 }

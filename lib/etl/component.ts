@@ -1,4 +1,4 @@
-import type { Flow } from '../core/step.js';
+import type { Flow } from '../core/types.js';
 import { DESCRIPTOR } from '../base/descriptor.js';
 import type { JobContext } from './context.js';
 import type { Stage, Processor } from './engine/stage.js';

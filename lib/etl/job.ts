@@ -1,10 +1,9 @@
 import { Emitter } from '../core/emitter.js';
+import { isActive } from '../core/internal.js';
+import type { After, BubblingEvents, Flow, Origin, Run, StepFunction } from '../core/types.js';
 import { assertArgument, checkFunction, checkOptions } from '../base/checks.js';
 import { DuctedError, describeValue } from '../base/errors.js';
-import type { BubblingEvents, Origin } from '../core/origin.js';
-import type { Run } from '../core/run.js';
-import type { After, Flow, StepFunction } from '../core/step.js';
-import { helper, isLive, resolve, type DataFunction } from '../steps/helper.js';
+import { defineHelper, thenOrNow, type DataFunction, type HelperCall } from '../steps/helper.js';
 import { DESCRIPTOR, type JobDescriptor } from '../base/descriptor.js';
 import {
   PROCESSOR_FACTORY,
@@ -301,36 +300,23 @@ export class Job<In = Row, Out = In> extends Emitter<JobEvents> {
    */
   asStep<Data = In>(select?: DataFunction<Data, Input<In> | undefined>): StepFunction<Data> {
     if (select !== undefined) checkFunction('asStep(): select', select);
-    const step = helper(
-      'asStep',
-      {},
-      (call) =>
-        resolve(
-          call,
-          () => (select ? select(call.data, call) : call.data),
-          (input) => {
-            if (!isLive(call)) return;
-            // Inside another job, inherit its test mode and config, or a test run would write for real.
-            const outer = enclosingScope(call);
-            const test = outer?.session.test ?? false;
-            runJobIn(call, this.#snapshot(test, outer?.context.config), { input, test });
-          },
-        ),
-      this.name || 'job',
-    ) as StepFunction<Data>;
+    const runOn = (input: unknown, call: HelperCall): void => {
+      if (!isActive(call)) return;
+      // Inside another job, inherit its test mode and config, or a test run would write for real.
+      const outer = enclosingScope(call);
+      const test = outer?.session.test ?? false;
+      runJobIn(call, this.#snapshot(test, outer?.context.config), { input, test });
+    };
+    const run = (call: HelperCall): void =>
+      thenOrNow<unknown>(call, select ? select(call.data, call) : call.data, runOn);
+    const step = defineHelper('asStep', {}, run, this.name || 'job') as StepFunction<Data>;
     (Reflect.get(step, DESCRIPTOR) as { inside: Row }).inside.job = this;
     return step;
   }
 
   /** Makes the processor for this job as a component of another. */
   get [PROCESSOR_FACTORY](): unknown {
-    return (stage: Stage): Processor => {
-      for (let frame = stage.call.$$frame.up; frame; frame = frame.up) {
-        if (frame.extra?.listeners !== this) continue;
-        throw new DuctedError('TOO_DEEP', `The job ${describeValue(this.name)} is a component of itself.`);
-      }
-      return nestedJobProcessor(this.#snapshot(stage.session.test), stage);
-    };
+    return (stage: Stage): Processor => nestedJobProcessor(this.#snapshot(stage.session.test), stage);
   }
 
   /** @internal */

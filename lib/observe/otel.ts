@@ -9,6 +9,7 @@ import {
   type Tracer,
 } from '@opentelemetry/api';
 import { assertArgument, checkOptions } from '../base/checks.js';
+import { intercept, parentOf } from '../core/internal.js';
 import { safeString } from '../text/text.js';
 import { watch, type Observer, type Start } from './watch/watch.js';
 
@@ -50,12 +51,8 @@ export function instrument(target: object, options: InstrumentOptions = {}): Obs
     const span = tracer.startSpan(name, { attributes, startTime: run.epochMs + startMs }, outer);
     const node: Node = { span, context: trace.setSpan(outer, span).setValue(RUN, run), run, path, parent };
     open.add(node);
-    const frame = call.$$frame;
-    // A run's span is active in its first step, which for a job is all of it. Any other call must be under way.
-    if (frame.current === call || frame.place < 0) {
-      const { around = (callStep) => callStep() } = frame.rare;
-      frame.rare.around = (callStep) => around(() => context.with(node.context, callStep));
-    }
+    // A run's span is active in its first step, which for a job is all of it.
+    intercept(call, (proceed) => context.with(node.context, proceed));
     return node;
   }
 
@@ -86,7 +83,7 @@ export function instrument(target: object, options: InstrumentOptions = {}): Obs
       let outer = context.active();
       // What follows a sub-pipe that ended in a callback is still in the context of its last step.
       const before = outer.getValue(RUN) as RunInfo | undefined;
-      if (before?.ended && start.call.$$frame.parent) outer = before.outer;
+      if (before?.ended && parentOf(start.call)) outer = before.outer;
       return begin(start, { id, outer, epochMs: Date.now() - performance.now(), ended: false });
     },
     startStep: (start, parent) => begin(start, parent.run, parent),

@@ -1,32 +1,29 @@
-import { warn } from '../core/events.js';
-import type { Frame } from '../core/frame.js';
-import type { ResolveInput, Opaque, Untyped } from '../core/inference.js';
-import { Kind } from '../core/kind.js';
-import { passOn } from '../core/loop.js';
-import { formatPath } from '../core/path.js';
-import type { Step, StepFunction } from '../core/step.js';
-import { frameFor, helper, WRAPPED } from './helper.js';
+import { warnOfLaterFailure } from '../core/events.js';
+import type { Opaque, ResolveInput, Untyped } from '../core/inference.js';
+import { FrameFlags, type Frame } from '../core/model.js';
+import { settleParent } from '../core/settle.js';
+import type { Step, StepFunction } from '../core/types.js';
+import { createChildFrame, defineHelper } from './helper.js';
 
-/** Clean-up has a fresh signal, and no abort reaches it. */
-export const CLEAN_UP = Kind.Shielded | Kind.Signal | Kind.Guard;
-
-/** Runs `cleanup` after `step`, however that ended: by success, failure, `stop`, `exit` or an abort. */
+/**
+ * Runs `cleanup` after `step`, however that ended: by success, failure, `stop`, `exit` or an abort. No abort reaches
+ * the clean-up. If both fail, the step's error stands and the other is a warning.
+ *
+ * @example
+ * always(pipe(openFile, copyRows), closeFile)
+ */
 export function always<Data = unknown, Out = never, StepInput = Untyped>(
   step: Step<ResolveInput<NoInfer<Data>, StepInput>, Out>,
   cleanup: Step<ResolveInput<NoInfer<Data>, StepInput>>,
 ): StepFunction<ResolveInput<Data, StepInput>, Opaque<Out>> {
-  return helper('always', { step, cleanup }, (call) =>
-    frameFor(call, step, WRAPPED | Kind.Guard, (main) =>
-      frameFor(call, cleanup, CLEAN_UP | Kind.Inline, (frame) => {
-        if (main.failure) warnIfFailed(frame);
-        passOn(main.failure ? main : frame);
-      }).start(),
-    ).start(),
-  );
-}
-
-/** A failure of clean-up must not hide the one before it. */
-export function warnIfFailed({ failure }: Frame): void {
-  if (failure)
-    warn(failure.call, `${formatPath(failure.call)} also failed: ${failure.error.message}`, failure.error);
+  return defineHelper('always', { step, cleanup }, (call) => {
+    const cleanUp = (main: Frame): void => {
+      if (main.failure) call.$$frame.ensureExtras().pendingFailure = main.failure;
+      createChildFrame(call, cleanup, FrameFlags.CleanUp | FrameFlags.SharesPlan, (frame) => {
+        if (main.failure && frame.failure) warnOfLaterFailure(frame.failure);
+        settleParent(main.failure ? main : frame);
+      }).start();
+    };
+    createChildFrame(call, step, FrameFlags.Wrapper | FrameFlags.ErrorBoundary, cleanUp).start();
+  });
 }

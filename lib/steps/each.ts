@@ -1,18 +1,25 @@
 import { assertArgument, checkCount, checkFunction, checkOptions } from '../base/checks.js';
 import type { Adding, After, Opaque, Untyped } from '../core/inference.js';
-import type { Frame } from '../core/frame.js';
-import { Kind } from '../core/kind.js';
+import { FrameFlags, type Frame, type OnEnd } from '../core/model.js';
 import { formatPath } from '../core/path.js';
-import type { Step, StepFunction } from '../core/step.js';
+import type { Step, StepFunction } from '../core/types.js';
 import { addKeys } from './assign.js';
-import { fanOut } from './fan-out.js';
-import { frameFor, helper, resolve, type DataFunction } from './helper.js';
+import { BRANCH, fanOut } from './fan-out.js';
+import { createChildFrame, defineHelper, thenOrNow, type DataFunction, type HelperCall } from './helper.js';
+import { openSource } from './item-source.js';
 
 type Collected<Data, Key extends string, Result> = [Key] extends [never]
   ? never
   : Adding<Data, Record<Key, Result[]>>;
 
-/** Runs `step` with each item as its data, `concurrency` at a time. The key `into` gets the results, in input order. */
+/**
+ * Runs `step` once for each item that `select` gives, with the item as its data: one at a time by default, or
+ * `concurrency` at a time. The key `into` gets the results, in input order. A generator or a stream that a failed attempt
+ * has read from fails the step with `STREAM_USED`.
+ *
+ * @example
+ * each((order) => order.lines, priceLine, { concurrency: 4, into: 'priced' })
+ */
 export function each<Data = Untyped, Item = unknown, Out = never, Key extends string = never>(
   select: DataFunction<Data, Iterable<Item> | AsyncIterable<Item>>,
   step: Step<Item, Out>,
@@ -22,35 +29,26 @@ export function each<Data = Untyped, Item = unknown, Out = never, Key extends st
   checkFunction('each(): select', select);
   checkCount('each(): concurrency', concurrency);
   assertArgument(into === undefined || typeof into === 'string', 'each(): into', 'a string', into);
-  return helper('each', { step }, (call) =>
-    resolve(
-      call,
-      () => select(call.data, call),
-      (items) => {
-        const source = Object(items) as { length?: number; size?: number };
-        if (!(Symbol.iterator in source || Symbol.asyncIterator in source)) {
-          assertArgument(false, `What each() selects in ${formatPath(call)}`, 'iterable', items);
-        }
-        const { progress } = call;
-        const total = source.length ?? source.size;
-        const results: unknown[] = [];
-        let completed = 0;
-        const frameOf = (item: Item, onEnd: (frame: Frame) => void): Frame => {
-          const place = into === undefined ? -1 : results.push(item) - 1;
-          return frameFor(call, step, Kind.Wrapped | Kind.Fork | Kind.Signal, (frame) => {
-            if (place >= 0) results[place] = frame.data;
-            if (!frame.failure) progress(++completed, total);
-            onEnd(frame);
-          }).hold(item);
-        };
-        fanOut(
-          call,
-          items,
-          concurrency,
-          frameOf,
-          () => into === undefined || addKeys({ [into]: results }, call),
-        );
-      },
-    ),
-  );
+
+  const runOver = (items: Iterable<Item> | AsyncIterable<Item>, call: HelperCall): void => {
+    const collection = Object(items) as { length?: number; size?: number };
+    if (!(Symbol.iterator in collection || Symbol.asyncIterator in collection)) {
+      assertArgument(false, `What each() selects in ${formatPath(call)}`, 'iterable', items);
+    }
+    const { progress } = call;
+    const total = collection.length ?? collection.size;
+    const results: unknown[] = [];
+    let completed = 0;
+    const frameFor = (item: Item, onEnd: OnEnd): Frame => {
+      const index = into === undefined ? -1 : results.push(item) - 1;
+      return createChildFrame(call, step, BRANCH | FrameFlags.Hidden, (frame) => {
+        if (index >= 0) results[index] = frame.data;
+        if (!frame.failure) progress(++completed, total);
+        onEnd(frame);
+      }).withData(item);
+    };
+    const collect = into === undefined ? undefined : (): void => addKeys({ [into]: results }, call);
+    fanOut(call, openSource(items, call), concurrency, frameFor, collect);
+  };
+  return defineHelper('each', { step }, (call) => thenOrNow(call, select(call.data, call), runOver));
 }

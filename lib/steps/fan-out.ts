@@ -1,116 +1,125 @@
-import { State, type Failure } from '../core/model.js';
-import { end } from '../core/settle.js';
 import { isCausedBy, toError } from '../base/errors.js';
-import { warn } from '../core/events.js';
-import type { Frame } from '../core/frame.js';
-import { addAbortListener } from '../base/abort.js';
+import { warnOfLaterFailure } from '../core/events.js';
 import { halt } from '../core/halt.js';
-import { formatPath } from '../core/path.js';
-import { isLive, type HelperCall } from './helper.js';
+import { CallState, FrameFlags, type Call, type Failure, type Frame, type OnEnd } from '../core/model.js';
+import { isActive, settle } from '../core/settle.js';
+import type { ItemSource } from './item-source.js';
+
+/** The frame of a branch or an item. */
+export const BRANCH = FrameFlags.Branch | FrameFlags.OwnSignal;
 
 /**
  * Starts a frame for each item, pulling items only as slots free, and ends `call` when all have ended.
- * `frameOf` makes the frame, which must call `onEnd`. `onSuccess` runs last, if there was no failure or exit.
+ * `frameFor` makes the frame, which must call `onEnd`. `onSuccess` runs last, if there was no failure or exit.
  */
 export function fanOut<Item>(
-  call: HelperCall,
-  items: Iterable<Item> | AsyncIterable<Item>,
+  call: Call,
+  source: ItemSource<Item>,
   concurrency: number,
-  frameOf: (item: Item, onEnd: (frame: Frame) => void) => Frame,
+  frameFor: (item: Item, onEnd: OnEnd) => Frame,
   onSuccess?: () => void,
 ): void {
   const owner = call.$$frame;
-  const isAsync = Symbol.asyncIterator in Object(items);
-  const source = isAsync
-    ? (items as AsyncIterable<Item>)[Symbol.asyncIterator]()
-    : (items as Iterable<Item>)[Symbol.iterator]();
-  // While it waits for the source, no frame would tell it of an abort.
-  const dispose = isAsync && addAbortListener(call.signal, () => pump());
+  const extras = owner.ensureExtras();
   let running = 0;
-  let open = true;
-  let pulling = false;
-  let pumping = false;
-  let over = false;
+  let isOpen = true;
+  let isPulling = false;
+  let isPumping = false;
+  let hasEnded = false;
   let failure: Failure | undefined;
-  let resume: (() => void) | undefined;
 
-  const fail = (next: Failure): void => {
+  function fail(next: Failure): void {
     if (failure) {
-      if (isCausedBy(next.error, failure.error) || isCausedBy(next.error, owner.halt?.failure?.error)) return;
-      return warn(next.call, `${formatPath(next.call)} also failed: ${next.error.message}`, next.error);
+      const isEcho =
+        isCausedBy(next.error, failure.error) || isCausedBy(next.error, owner.halt?.failure?.error);
+      if (!isEcho) warnOfLaterFailure(next);
+      return;
     }
-    failure = next;
-    const others = [];
-    for (let frame = owner.youngest; frame; frame = frame.older)
-      if (frame.parent === call) others.push(frame);
-    for (const frame of others) halt(frame, { failure });
-  };
+    failure = extras.pendingFailure = next;
+    for (const frame of childFramesOf(call)) halt(frame, { failure });
+  }
 
-  const onThrow = (reason: unknown): void => {
-    open = false;
+  function onThrow(reason: unknown): void {
+    isOpen = false;
     fail({ error: toError(reason), call });
-  };
+  }
 
-  const onEnd = (frame: Frame): void => {
+  function onEnd(frame: Frame): void {
     if (frame.failure) fail(frame.failure);
     running--;
-    if (open && !failure && !owner.halt) resume?.();
-    else pump();
-  };
+    pump();
+  }
 
-  const take = (next: IteratorResult<Item>): void => {
-    pulling = false;
-    if (next.done) open = false;
-    if (!open) return;
+  function take(next: IteratorResult<Item>): void {
+    isPulling = false;
+    if (next.done) isOpen = false;
+    if (!isOpen) return;
     running++;
-    frameOf(next.value, onEnd).start();
-  };
+    frameFor(next.value, onEnd).start();
+  }
 
-  const close = (): void => {
-    open = false;
+  function pull(): void {
+    if (!source.isAsync) return take(source.next() as IteratorResult<Item>);
+    isPulling = true;
+    // Once the source is closed, its last next() may well fail for that very reason.
+    const onError = (reason: unknown): unknown => isOpen && onThrow(reason);
+    void Promise.resolve(source.next()).then(take, onError).then(pump);
+  }
+
+  function close(): void {
+    isOpen = false;
     failure ??= owner.halt?.failure;
-    const closing = source.return?.();
-    if (!isAsync) return;
-    // A source that is busy answers return() only after next(), which may be never.
-    const waits = pulling ? 0 : 1;
-    running += waits;
+    const closing = source.close(isPulling);
+    if (!source.isAsync) return;
+    // A source that is busy may answer only after next(), which may be never.
+    const awaited = isPulling ? 0 : 1;
+    running += awaited;
     void Promise.resolve(closing)
       .catch(onThrow)
-      .then(() => ((running -= waits), pump()));
-  };
+      .then(() => {
+        running -= awaited;
+        pump();
+      });
+  }
 
   function pump(): void {
-    if (pumping || over) return;
-    pumping = true;
-    while (open) {
+    if (isPumping || hasEnded) return;
+    isPumping = true;
+    while (isOpen) {
       try {
-        if (failure || owner.halt || !isLive(call)) close();
-        else if (pulling || running >= concurrency) break;
-        else if (!isAsync) take(source.next() as IteratorResult<Item>);
-        else {
-          pulling = true;
-          void Promise.resolve(source.next()).then(take).catch(onThrow).then(pump);
-        }
+        if (failure || !isActive(call) || owner.halt) close();
+        else if (isPulling || running >= concurrency) break;
+        else pull();
       } catch (error) {
         onThrow(error);
       }
     }
-    pumping = false;
-    if (open && !resume) {
-      // By way of a promise made here, the next item starts in this run's async context, whoever ended the last.
-      void new Promise<void>((resolve) => (resume = resolve)).then(() => ((resume = undefined), pump()));
-    }
-    if (open || running) return;
-    over = true;
-    if (dispose) dispose();
+    isPumping = false;
+    if (!isOpen && !running) finish();
+  }
+
+  function finish(): void {
+    hasEnded = true;
+    if (extras.onHalt === pump) extras.onHalt = undefined;
     try {
       // A branch beside it may have failed: its own work is complete all the same, and may have to be undone.
-      if (!failure && isLive(call) && (!owner.halt || owner.halt.failure)) onSuccess?.();
+      if (!failure && isActive(call) && (!owner.halt || owner.halt.failure)) onSuccess?.();
     } catch (error) {
       onThrow(error);
     }
-    end(call, State.Closed, failure);
+    settle(call, CallState.Settled, failure);
   }
 
+  // While it waits for the source, no frame would tell it of a halt.
+  if (source.isAsync) extras.onHalt = pump;
   pump();
+}
+
+/** The frames under way inside the call. */
+export function childFramesOf(call: Call): Frame[] {
+  const frames = [];
+  for (let frame = call.$$frame.lastChild; frame; frame = frame.prevSibling) {
+    if (frame.parentCall === call) frames.push(frame);
+  }
+  return frames;
 }

@@ -1,13 +1,11 @@
-import { State, type Call } from '../core/model.js';
-import type { Context } from '../core/context.js';
-import { end, fail } from '../core/settle.js';
-import { isThenable } from '../base/errors.js';
-import type { Frame } from '../core/frame.js';
-import { addAbortListener } from '../base/abort.js';
-import { Kind } from '../core/kind.js';
-import { passOn } from '../core/loop.js';
-import { checkSteps, type AnyStep } from '../core/step.js';
 import { DESCRIPTOR } from '../base/descriptor.js';
+import { isThenable } from '../base/errors.js';
+import { CallState, FrameFlags, type Call, type Frame, type OnEnd } from '../core/model.js';
+import { fail, settleParent } from '../core/settle.js';
+import { ENGINE } from '../core/shared-state.js';
+import { checkSteps, type AnyStep } from '../core/step.js';
+import type { Context } from '../core/types.js';
+import { callHelper } from './called-helper.js';
 
 /** A plain function of the data, synchronous or async. It never calls `done()`. */
 export type DataFunction<Data, Result> = (data: Data, ctx: Context<Data>) => Result | PromiseLike<Result>;
@@ -15,64 +13,91 @@ export type DataFunction<Data, Result> = (data: Data, ctx: Context<Data>) => Res
 /** The context of a helper, which is also the call that the engine made. */
 export type HelperCall = Call & Context<never>;
 
-/** The frame of the step that a helper wraps. */
-export const WRAPPED = Kind.Wrapped | Kind.Inline;
+/** What a helper does when its turn comes. It must see to it that the call ends. */
+export type HelperBody = (call: HelperCall) => unknown;
 
-/** Makes the step that a helper returns. `run` must see to it that the call ends. */
-export function helper(
+export interface HelperDescriptor {
+  readonly helper: string;
+  readonly inside: Record<string, unknown>;
+  readonly run: HelperBody;
+  readonly [ENGINE]: true;
+}
+
+/** The frame of a step whose failure the helper around it may catch. */
+export const ATTEMPT = FrameFlags.Wrapper | FrameFlags.ErrorBoundary | FrameFlags.Catchable;
+
+/** Makes the step that a helper returns. `children` are the steps inside it, by label. */
+export function defineHelper(
   helper: string,
-  inside: Record<string, unknown>,
-  run: (call: HelperCall) => void,
-  name = (inside.step as AnyStep | undefined)?.name,
+  children: Record<string, unknown>,
+  run: HelperBody,
+  name = (children.step as AnyStep | undefined)?.name,
 ): never {
-  for (const [label, step] of Object.entries(inside)) checkSteps(`${helper}()`, [step], label);
-  const step = (call: HelperCall): void => {
-    if (call.$$state === State.Open) call.$$state = State.Busy;
-    run(call);
+  const step = (call: HelperCall): unknown => {
+    if (!isTurnOf(step, call)) return callHelper(helper, step as AnyStep, call);
+    call.$$state = CallState.AwaitingResult;
+    return run(call);
   };
+  return describeHelper(step, helper, children, run, name);
+}
+
+/** Whether it is the engine that calls `step`, and not another step or a test. */
+export const isTurnOf = (step: unknown, call: Call): boolean =>
+  call?.$$state === CallState.AwaitingDone && call.$$frame.steps[call.$$index] === step;
+
+/** Marks `step` as a helper. Those that do little write `step` themselves, since the call of `run` would double their cost. */
+export function describeHelper(
+  step: HelperBody,
+  helper: string,
+  children: Record<string, unknown>,
+  run: HelperBody,
+  name = '',
+): never {
+  for (const [label, child] of Object.entries(children)) checkSteps(`${helper}()`, [child], label);
+  const descriptor: HelperDescriptor = { helper, inside: children, run, [ENGINE]: true };
   return Object.defineProperties(step, {
-    name: { value: name ?? '' },
-    [DESCRIPTOR]: { value: { helper, inside } },
+    name: { value: name },
+    [DESCRIPTOR]: { value: descriptor },
   }) as never;
 }
 
-/** A frame for `step` inside `call`. Unless there is an `onEnd`, its end is the call's end. */
-export function frameFor(
+/** Runs `step` in the call of the helper around it. For a function, that costs a fifth as much as a frame of its own. */
+export function inPlace(step: AnyStep): HelperBody {
+  if (typeof step !== 'function') return (call) => createChildFrame(call, step, FrameFlags.Wrapper).start();
+  const descriptor = (step as { [DESCRIPTOR]?: HelperDescriptor })[DESCRIPTOR];
+  if (descriptor && ENGINE in descriptor) return descriptor.run;
+  return (call) => {
+    call.$$state = CallState.AwaitingDone;
+    return step(call);
+  };
+}
+
+/** A frame for `step` inside `call`, not yet started. Unless there is an `onEnd`, its end is the call's end. */
+export const createChildFrame = (
   call: Call,
   step: unknown,
-  kind: Kind,
-  onEnd: (frame: Frame) => void = passOn,
-): Frame {
-  return call.$$frame.child(call, [step as AnyStep], kind, onEnd);
-}
+  flags: FrameFlags,
+  onEnd: OnEnd = settleParent,
+): Frame => call.$$frame.createChild(call, [step as AnyStep], flags, onEnd);
 
-/** Gives `next` what the user's `ask` comes to: at once, unless that is a promise. A throw in either fails the call. */
-export function resolve<Value>(
-  call: Call,
-  ask: () => Value | PromiseLike<Value>,
-  next: (value: Value) => void,
+/** Gives `next` what one of the user's functions came to: at once, unless that is a promise, whose failure fails the call. */
+export const thenOrNow = <Value>(
+  call: HelperCall,
+  value: Value | PromiseLike<Value>,
+  next: (value: Value, call: HelperCall) => void,
+): void => (isThenable(value) ? later(call, value as PromiseLike<Value>, next) : next(value, call));
+
+function later<Value>(
+  call: HelperCall,
+  promise: PromiseLike<Value>,
+  next: (value: Value, call: HelperCall) => void,
 ): void {
-  try {
-    const value = ask();
-    if (!isThenable(value)) return next(value);
-    Promise.resolve(value as PromiseLike<Value>)
-      .then(next)
-      .catch((error) => fail(call, error));
-  } catch (error) {
-    fail(call, error);
-  }
-}
-
-export function isLive(call: Call): boolean {
-  return call.$$state < State.Done;
-}
-
-/** Until the returned function is called, an abort calls `cancel` and ends the call. */
-export function onAbort(call: HelperCall, cancel?: () => void): () => void {
-  const dispose = addAbortListener(call.signal, () => {
-    dispose();
-    cancel?.();
-    end(call, State.Closed, call.$$frame.halt!.failure);
-  });
-  return dispose;
+  const onError = (error: unknown): void => fail(call, error);
+  Promise.resolve(promise).then((value) => {
+    try {
+      next(value, call);
+    } catch (error) {
+      onError(error);
+    }
+  }, onError);
 }

@@ -1,13 +1,20 @@
 import { assertArgument, checkFunction } from '../base/checks.js';
-import { DuctedError, describeValue } from '../base/errors.js';
-import type { ResolveInput, Opaque, OneOf, Untyped } from '../core/inference.js';
-import { Kind } from '../core/kind.js';
+import { describeValue, DuctedError } from '../base/errors.js';
+import type { OneOf, Opaque, ResolveInput, Untyped } from '../core/inference.js';
+import { FrameFlags } from '../core/model.js';
 import { formatPath } from '../core/path.js';
-import type { Step, StepFunction } from '../core/step.js';
-import { frameFor, helper, isLive, resolve, type DataFunction, type HelperCall } from './helper.js';
+import { isActive } from '../core/settle.js';
+import type { Step, StepFunction } from '../core/types.js';
+import { createChildFrame, defineHelper, thenOrNow, type DataFunction, type HelperCall } from './helper.js';
 import { withName } from './named.js';
 
-/** Runs the one of `cases` whose key `select` gives, or else `fallback`. */
+/**
+ * Runs the one of `cases` whose key `select` gives, or else `fallback`. Keys are compared as strings. With no such case
+ * and no fallback, the step fails with `NO_MATCH`.
+ *
+ * @example
+ * match((order) => order.zone, { home: shipByVan, abroad: shipByAir }, askStaff)
+ */
 export function match<
   Data = unknown,
   StepInput = Untyped,
@@ -23,28 +30,21 @@ export function match<
 > {
   checkFunction('match(): select', select);
   assertArgument(cases && typeof cases === 'object', 'match(): cases', 'an object of steps', cases);
-  // Quoted, so that a case called "otherwise" is not taken for the fallback.
-  const inside: Record<string, unknown> = Object.fromEntries(
+  // The keys are quoted, so that a case called "otherwise" is not taken for the fallback.
+  const children: Record<string, unknown> = Object.fromEntries(
     Object.entries(cases).map(([key, step]) => [describeValue(key), step]),
   );
-  if (fallback !== undefined) inside.otherwise = fallback;
-  const run = (call: HelperCall): void =>
-    resolve(
-      call,
-      () => select(call.data, call),
-      (key) => {
-        if (!isLive(call)) return;
-        const step = steps.get(String(key)) ?? otherwise;
-        if (step) return frameFor(call, step, Kind.Inline).start();
-        const keys = [...steps.keys()].join(', ');
-        throw new DuctedError(
-          'NO_MATCH',
-          `${formatPath(call)} has no case ${describeValue(key)} and no fallback. It has: ${keys}.`,
-        );
-      },
-    );
-  const made = helper('match', inside, run, 'match') as StepFunction<unknown>;
+  if (fallback !== undefined) children.otherwise = fallback;
+  const choose = (key: unknown, call: HelperCall): void => {
+    if (!isActive(call)) return;
+    const step = steps.get(String(key)) ?? otherwise;
+    if (step) return createChildFrame(call, step, FrameFlags.SharesPlan).start();
+    const problem = `${formatPath(call)} has no case ${describeValue(key)} and no fallback`;
+    throw new DuctedError('NO_MATCH', `${problem}. It has: ${[...steps.keys()].join(', ')}.`);
+  };
+  const run = (call: HelperCall): void => thenOrNow(call, select(call.data, call), choose);
+  const helper = defineHelper('match', children, run, 'match') as StepFunction<unknown>;
   const steps = new Map(Object.entries(cases).map(([key, step]) => [key, withName(step, key || '""')]));
   const otherwise = fallback && withName(fallback, 'otherwise');
-  return made;
+  return helper;
 }

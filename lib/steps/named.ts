@@ -1,14 +1,27 @@
+import { DESCRIPTOR } from '../base/descriptor.js';
 import type { Opaque, Untyped } from '../core/inference.js';
 import { checkName } from '../core/pipe.js';
-import type { Step, StepFunction } from '../core/step.js';
-import { frameFor, helper, WRAPPED } from './helper.js';
+import type { AnyStep } from '../core/step.js';
+import type { Step, StepFunction } from '../core/types.js';
+import { callHelper } from './called-helper.js';
+import { defineHelper, describeHelper, inPlace, isTurnOf, type HelperCall } from './helper.js';
 
-/** The same step under this name. The step given keeps its own. */
+/**
+ * The same step under this name, which paths, messages and reshaping use. The step given keeps its own.
+ *
+ * @example
+ * named('charge', async (ctx) => pay(ctx.data))
+ */
 export function named<In = Untyped, Out = never>(
   name: string,
   step: Step<In, Out>,
 ): StepFunction<In, Opaque<Out>> {
-  return helper('named', { step }, (call) => frameFor(call, step, WRAPPED).start(), checkName(name));
+  const inner = step as AnyStep;
+  if (typeof inner !== 'function' || DESCRIPTOR in inner)
+    return defineHelper('named', { step }, inPlace(inner), checkName(name));
+  const renamed = (call: HelperCall): unknown =>
+    isTurnOf(renamed, call) ? inner(call) : callHelper('named', renamed as AnyStep, call);
+  return describeHelper(renamed, 'named', { step }, inPlace(inner), checkName(name));
 }
 
 /** The step as it is if it has a name, and else under this one. */

@@ -1,12 +1,18 @@
 import { assertArgument, checkCount, checkOptions } from '../base/checks.js';
-import type { AllOf, ResolveInput, PreservingOut, Opaque, Untyped } from '../core/inference.js';
-import { Kind } from '../core/kind.js';
-import type { Step, StepFunction } from '../core/step.js';
-import { fanOut } from './fan-out.js';
-import { frameFor, helper, type HelperCall } from './helper.js';
+import type { AllOf, Opaque, PreservingOut, ResolveInput, Untyped } from '../core/inference.js';
+import type { Step, StepFunction } from '../core/types.js';
+import { BRANCH, fanOut } from './fan-out.js';
+import { createChildFrame, defineHelper, type HelperCall } from './helper.js';
+import { openSource } from './item-source.js';
 import { withName } from './named.js';
 
-/** Runs all the steps on the same data: at once, or `concurrency` at a time. */
+/**
+ * Runs all the steps on the same data, and waits for them: all at once by default, or `concurrency` at a time. When one
+ * fails, the signals of the others fire, and the first error is the failure.
+ *
+ * @example
+ * parallel([assign(loadUser), assign(loadCart)])
+ */
 export function parallel<
   Data = unknown,
   StepInput = Untyped,
@@ -19,12 +25,12 @@ export function parallel<
   assertArgument(Array.isArray(steps), 'parallel(): steps', 'an array', steps);
   const { concurrency = Infinity } = checkOptions('parallel()', options, ['concurrency']);
   checkCount('parallel(): concurrency', concurrency);
-  const inside = Object.fromEntries(steps.map((step, place) => [`#${place + 1}`, step as unknown]));
+  const children = Object.fromEntries(steps.map((step, index) => [`#${index + 1}`, step as unknown]));
   const run = (call: HelperCall): void =>
-    fanOut(call, branches, concurrency, (step, onEnd) =>
-      frameFor(call, step, Kind.Fork | Kind.Signal, onEnd),
+    fanOut(call, openSource(branches, call), concurrency, (step, onEnd) =>
+      createChildFrame(call, step, BRANCH, onEnd),
     );
-  const made = helper('parallel', inside, run, 'parallel') as StepFunction<unknown>;
-  const branches = Object.entries(inside).map(([place, step]) => withName(step, place));
-  return made;
+  const helper = defineHelper('parallel', children, run, 'parallel') as StepFunction<unknown>;
+  const branches = Object.entries(children).map(([label, step]) => withName(step, label));
+  return helper;
 }

@@ -1,14 +1,21 @@
-import { checkOptions } from '../base/checks.js';
-import { report } from '../core/events.js';
-import type { Frame } from '../core/frame.js';
-import type { Opaque, Untyped } from '../core/inference.js';
-import { Kind } from '../core/kind.js';
-import { passOn } from '../core/loop.js';
-import type { Step, StepFunction } from '../core/step.js';
 import { backoff, RETRY_OPTIONS, type RetryOptions } from '../base/backoff.js';
-import { frameFor, helper, onAbort, resolve, WRAPPED } from './helper.js';
+import { checkOptions } from '../base/checks.js';
+import { isThenable, toError } from '../base/errors.js';
+import { emitBubbling, warnOfLaterFailure } from '../core/events.js';
+import type { Opaque, Untyped } from '../core/inference.js';
+import { FrameFlags, type Frame } from '../core/model.js';
+import { settleParent } from '../core/settle.js';
+import type { Step, StepFunction } from '../core/types.js';
+import { ATTEMPT, createChildFrame, defineHelper } from './helper.js';
+import { beginWait } from './wait.js';
 
-/** Runs `step` again when it fails, waiting longer each time. It fails with the last error. */
+/**
+ * Runs `step` again when it fails, waiting longer each time. If no attempt succeeds, it fails with the last error.
+ * By default there are 3 attempts, with waits of 100 and 200 ms.
+ *
+ * @example
+ * retry(charge, { attempts: 5, when: (error) => error.code !== 'DECLINED' })
+ */
 export function retry<In = Untyped, Out = never>(
   step: Step<In, Out>,
   options: RetryOptions = {},
@@ -16,38 +23,51 @@ export function retry<In = Untyped, Out = never>(
   checkOptions('retry()', options, RETRY_OPTIONS);
   const delayAfter = backoff('retry(): ', options);
   const { when = () => true } = options;
-  return helper('retry', { step }, (call) => {
+  return defineHelper('retry', { step }, (call) => {
     const { $$frame: owner, data } = call;
-    const host = owner.host();
-    const kept = host.plan?.changes.length ?? 0;
+    const pipeFrame = owner.enclosingPipe();
+    const keptChanges = pipeFrame.plan?.undoLog.length ?? 0;
     let attempt = 0;
 
-    const tryOnce = (): void => frameFor(call, step, WRAPPED | Kind.Guard, onEnd).start();
-    const onEnd = (frame: Frame): void => {
+    const tryOnce = (): void => createChildFrame(call, step, ATTEMPT, onEnd).start();
+
+    function onEnd(frame: Frame): void {
       const error = frame.failure?.error;
-      if (!error) return passOn(frame);
-      while (host.plan && host.plan.changes.length > kept) host.plan.changes.pop()!();
-      const delayMs = delayAfter(++attempt);
-      resolve(
-        call,
-        () => delayMs !== undefined && !owner.halt && when(error, attempt),
-        (again) => {
-          if (again && !owner.halt)
-            report(call, 'ducted:retry', { attempt, delayMs, error }, { cause: error });
-          if (!again || owner.halt) return passOn(frame);
-          if (!sharesData(owner)) call.data = data;
-          if (!delayMs) return tryOnce();
-          const timer = setTimeout(() => (dispose(), tryOnce()), delayMs);
-          const dispose = onAbort(call, () => clearTimeout(timer));
-        },
-      );
-    };
+      if (!error) return settleParent(frame);
+      const undoLog = pipeFrame.plan?.undoLog ?? [];
+      while (undoLog.length > keptChanges) undoLog.pop()!();
+      const giveUp = (reason: unknown): void => {
+        warnOfLaterFailure({ error: toError(reason), call });
+        settleParent(frame);
+      };
+      try {
+        const delayMs = delayAfter(++attempt);
+        const again = delayMs !== undefined && !owner.halt && when(error, attempt);
+        if (isThenable(again)) again.then((answer) => decide(frame, answer, delayMs!), giveUp);
+        else decide(frame, again, delayMs!);
+      } catch (reason) {
+        giveUp(reason);
+      }
+    }
+
+    function decide(frame: Frame, again: unknown, delayMs: number): void {
+      const { error } = frame.failure!;
+      if (again && !owner.halt) emitBubbling(call, 'ducted:retry', { attempt, delayMs, error }, error);
+      // A listener may have aborted the run.
+      if (!again || owner.halt) return settleParent(frame);
+      if (!sharesData(owner)) call.data = data;
+      if (!delayMs) return tryOnce();
+      const timer = setTimeout(() => endWait(tryOnce), delayMs);
+      const endWait = beginWait(call, () => clearTimeout(timer));
+    }
+
     tryOnce();
   });
 }
 
 /** In a branch of `parallel`, it may be another branch that replaced the data. */
-function sharesData(frame: Frame): boolean {
-  while (frame !== frame.holder && !(frame.kind & Kind.Fork)) frame = frame.up!;
-  return frame !== frame.holder;
+function sharesData(start: Frame): boolean {
+  let frame: Frame | undefined = start;
+  while (frame && frame !== frame.dataOwner && !(frame.flags & FrameFlags.Branch)) frame = frame.parentFrame;
+  return !!frame && frame !== frame.dataOwner;
 }

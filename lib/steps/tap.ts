@@ -1,30 +1,14 @@
-import { State } from '../core/model.js';
-import { end } from '../core/settle.js';
 import type { Untyped } from '../core/inference.js';
-import type { StepFunction } from '../core/step.js';
-import { checkFunction } from '../base/checks.js';
-import { helper, resolve, type DataFunction, type HelperCall } from './helper.js';
+import type { StepFunction } from '../core/types.js';
+import { defineDataStep } from './data-step.js';
+import type { DataFunction } from './helper.js';
 
-/** Runs `fn` for its effect. */
+/**
+ * Runs `fn` for its effect, and ignores its result. `fn` is a plain function of `(data, ctx)`, synchronous or async.
+ *
+ * @example
+ * tap((order) => console.log(order.id))
+ */
 export function tap<Data = Untyped>(fn: DataFunction<Data, unknown>): StepFunction<Data> {
-  return withResult('tap', fn);
-}
-
-/** A step that calls `fn`, and hands its result to `use` unless the step has failed meanwhile. */
-export function withResult<Result>(
-  name: string,
-  fn: DataFunction<never, Result>,
-  use?: (result: Result, call: HelperCall) => void,
-): never {
-  checkFunction(`${name}(): the argument`, fn);
-  const run = (call: HelperCall): void =>
-    resolve(
-      call,
-      () => fn(call.data, call),
-      (result) => {
-        if (!call.$$frame.failure) use?.(result, call);
-        end(call, State.Resolved);
-      },
-    );
-  return helper(name, {}, run, fn.name || name);
+  return defineDataStep('tap', fn);
 }

@@ -1,28 +1,33 @@
-import { DuctedError } from '../base/errors.js';
-import type { Opaque, Untyped } from '../core/inference.js';
-import { abort } from '../core/halt.js';
-import { Kind } from '../core/kind.js';
-import { passOn } from '../core/loop.js';
-import { formatPath } from '../core/path.js';
-import type { Step, StepFunction } from '../core/step.js';
 import { checkRange } from '../base/checks.js';
-import { frameFor, helper, WRAPPED } from './helper.js';
+import { DuctedError } from '../base/errors.js';
+import { abort } from '../core/halt.js';
+import type { Opaque, Untyped } from '../core/inference.js';
+import { FrameFlags } from '../core/model.js';
+import { formatPath } from '../core/path.js';
+import { settleParent } from '../core/settle.js';
+import type { Step, StepFunction } from '../core/types.js';
+import { createChildFrame, defineHelper } from './helper.js';
 
-/** After `ms` milliseconds, fires the step's signal, abandons it, and fails with the code `TIMEOUT`. */
+/**
+ * After `ms` milliseconds, fires the step's signal, abandons the step, and fails with `TIMEOUT`. Clean-up inside the step
+ * is still waited for.
+ *
+ * @example
+ * retry(timeout(callApi, 5000))
+ */
 export function timeout<In = Untyped, Out = never>(
   step: Step<In, Out>,
   ms: number,
 ): StepFunction<In, Opaque<Out>> {
   checkRange('timeout(): ms', ms);
-  return helper('timeout', { step }, (call) => {
-    const frame = frameFor(call, step, WRAPPED | Kind.Signal, () => {
+  return defineHelper('timeout', { step }, (call) => {
+    const frame = createChildFrame(call, step, FrameFlags.Wrapper | FrameFlags.OwnSignal, () => {
       clearTimeout(timer);
-      passOn(frame);
+      settleParent(frame);
     });
-    const timer = setTimeout(
-      () => abort(frame, new DuctedError('TIMEOUT', `${formatPath(call)} timed out after ${ms} ms.`)),
-      ms,
-    );
+    const timer = setTimeout(() => {
+      abort(frame, new DuctedError('TIMEOUT', `${formatPath(call)} timed out after ${ms} ms.`));
+    }, ms);
     frame.start();
   });
 }

@@ -2,8 +2,8 @@ import { assertArgument } from '../base/checks.js';
 import { DuctedError } from '../base/errors.js';
 import type { Opaque } from '../core/inference.js';
 import { formatPath } from '../core/path.js';
-import type { StepFunction } from '../core/step.js';
-import { withResult } from './tap.js';
+import type { StepFunction } from '../core/types.js';
+import { defineDataStep, replaceData } from './data-step.js';
 
 interface Issue {
   readonly message: string;
@@ -21,7 +21,13 @@ interface Schema<Out> {
   };
 }
 
-/** Checks the data with any Standard Schema. The parsed value becomes the data; a failure has the code `INVALID`. */
+/**
+ * Checks the data with any Standard Schema, such as zod's or valibot's. The parsed value becomes the data. Bad data
+ * fails the step with `INVALID`, whose `cause` holds the schema's issues.
+ *
+ * @example
+ * validate(z.object({ email: z.email() }))
+ */
 export function validate<Out, In = unknown>(schema: Schema<Out>): StepFunction<In, Opaque<Out>> {
   assertArgument(
     schema?.['~standard'],
@@ -29,11 +35,11 @@ export function validate<Out, In = unknown>(schema: Schema<Out>): StepFunction<I
     'a Standard Schema, as zod or valibot make',
     schema,
   );
-  return withResult(
+  return defineDataStep(
     'validate',
     (data) => schema['~standard'].validate(data),
     (verdict, call) => {
-      if (!verdict.issues) return void (call.data = verdict.value as never);
+      if (!verdict.issues) return replaceData(verdict.value, call);
       const problems = verdict.issues.map(({ path = [], message }) => {
         const keys = path.map((part) => String(typeof part === 'object' ? part.key : part));
         return `${keys.join('.') || 'data'}: ${message}`;

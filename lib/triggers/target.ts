@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import { safeEmit, type Emitter } from '../core/emitter.js';
+import type { Run } from '../core/types.js';
 import { assertArgument } from '../base/checks.js';
-import type { Run } from '../core/run.js';
 import { blankControls } from '../text/controls.js';
 
 /** What a trigger starts: a pipe, a job, or anything else with such a `run`. */
@@ -16,7 +16,7 @@ export function checkRunnable(what: string, target: unknown): void {
 
 /** Whether the target is a pipe or a job with a listener for `event`. */
 export function hasListener(target: Target, event: string): boolean {
-  return !!(target as Partial<Emitter>)._events?.[event];
+  return !!(target as Partial<Emitter>).listenerCount?.(event);
 }
 
 /** Tells the target's `ducted:warn` listeners of something about `run`, or else standard error. */

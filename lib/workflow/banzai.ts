@@ -1,7 +1,7 @@
 // Banzai's callback forms, as steps. A context has `meta`, `key` and `log`, so it serves as their `this`.
-import type { Context } from '../core/context.js';
+import type { AnyStep } from '../core/internal.js';
+import type { Context } from '../core/types.js';
 import { isThenable } from '../base/errors.js';
-import type { AnyStep } from '../core/step.js';
 
 type WithCallback = (this: never, doc: unknown, done: (error?: unknown, result?: unknown) => void) => unknown;
 

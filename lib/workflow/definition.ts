@@ -1,7 +1,7 @@
-import type { Context } from '../core/context.js';
+import { checkSteps, type AnyStep } from '../core/internal.js';
+import type { Context, StepPipe } from '../core/types.js';
 import { assertArgument, checkFunction, checkOptions, checkRange } from '../base/checks.js';
 import { DuctedError } from '../base/errors.js';
-import { checkSteps, type AnyStep, type StepPipe } from '../core/step.js';
 import { backoff, RETRY_OPTIONS, type RetryOptions } from '../base/backoff.js';
 import { DESCRIPTOR, type HelperDescriptor } from '../base/descriptor.js';
 import { timeout } from '../steps/timeout.js';

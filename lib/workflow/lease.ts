@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DuctedError, describeValue } from '../base/errors.js';
-import type { Run } from '../core/run.js';
+import type { Run } from '../core/types.js';
 import type { Entry } from './ports.js';
 import { recordOf, type Standing } from './standing.js';
 import type { Found, Storage } from './storage.js';

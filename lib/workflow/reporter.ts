@@ -1,8 +1,8 @@
 import { format } from 'node:util';
 import createDebug from 'debug';
 import { Emitter, safeEmit } from '../core/emitter.js';
+import type { BubblingEvents } from '../core/types.js';
 import { toError } from '../base/errors.js';
-import type { BubblingEvents } from '../core/origin.js';
 import { blankControls } from '../text/controls.js';
 import { decode } from './encoding.js';
 import type { Status } from './ports.js';
@@ -111,7 +111,7 @@ export class Reporter {
   }
 
   #emit(event: string, standing: Standing | undefined, args: () => unknown[], cause?: Error): boolean {
-    if (!this.events._events[event]) return false;
+    if (!this.events.listenerCount(event)) return false;
     const origin: WorkflowOrigin = standing
       ? {
           path: [this.workflow, standing.state],

@@ -1,8 +1,8 @@
 import { callbackify } from 'node:util';
 import type { Emitter } from '../core/emitter.js';
+import type { StepPipe } from '../core/types.js';
 import { assertArgument, checkOptions, checkRange } from '../base/checks.js';
 import { DuctedError } from '../base/errors.js';
-import type { StepPipe } from '../core/step.js';
 import { RUN_EMITTER, DESCRIPTOR, type WorkflowDescriptor } from '../base/descriptor.js';
 import { Definition, type BanzaiHandler, type StepHandler, type TransitionOptions } from './definition.js';
 import { decode } from './encoding.js';

@@ -13,6 +13,13 @@ const LAYER = 'eslint(no-restricted-imports)';
 const CASES = [
   ['etl/engine/a.ts', './b.js', CYCLE],
   ['etl/engine/b.ts', './a.js', CYCLE],
+  ['core/a.ts', './b.js', CYCLE],
+  ['core/b.ts', './a.js', CYCLE],
+  ['etl/frames.ts', '../core/model.js', LAYER],
+  ['cli/frames.ts', '../core/frame.js', LAYER],
+  ['observe/loop.ts', '../core/loop.js', LAYER],
+  ['workflow/halt.ts', '../core/halt.js', LAYER],
+  ['etl/door.ts', '../core/internal.js'],
   ['sql/a.ts', './b.js', CYCLE],
   ['sql/b.ts', './a.js', CYCLE],
   ['workflow/a.ts', './own/b.js', CYCLE],
@@ -52,14 +59,28 @@ for (const [file, source] of CASES) {
   writeFileSync(path, `import type { Thing as Other } from '${source}';\nexport type Thing = Other[];\n`);
 }
 
+for (const layer of ['etl', 'core'])
+  writeFileSync(
+    join(folder, 'lib', layer, 'peek.ts'),
+    'export const peek = (call: Call): unknown => call.$$frame;\n',
+  );
+
 const oxlint = join(root, 'node_modules/oxlint/bin/oxlint');
 const { stdout } = await runNode([oxlint, '--format=json', 'lib'], { cwd: folder });
 const { diagnostics } = JSON.parse(stdout);
 
+const codesIn = (file) =>
+  diagnostics.filter(({ filename }) => filename === `lib/${file}`).map(({ code }) => code);
+
+t.strictSame(
+  [codesIn('etl/peek.ts'), codesIn('core/peek.ts')],
+  [['eslint(no-restricted-properties)'], []],
+  'only the engine may read a frame',
+);
+
 for (const [file, source, rule] of CASES) {
-  const codes = diagnostics.filter(({ filename }) => filename === `lib/${file}`).map(({ code }) => code);
   t.strictSame(
-    codes,
+    codesIn(file),
     rule ? [rule] : [],
     `the linter ${rule ? 'refuses' : 'allows'} ${source} in lib/${file}`,
   );

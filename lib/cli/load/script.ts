@@ -1,8 +1,8 @@
 import { readdirSync, statSync } from 'node:fs';
 import { join, parse } from 'node:path';
 import { describeValue } from '../../base/errors.js';
+import { isPipe } from '../../core/internal.js';
 import type { Pipe } from '../../core/pipe.js';
-import { isPipe } from '../../core/step.js';
 import type { Config, Job } from '../../etl/index.js';
 import { DESCRIPTOR } from '../../base/descriptor.js';
 import type { Workflow } from '../../workflow/index.js';

@@ -1,4 +1,4 @@
-import type { Run } from '../../core/run.js';
+import type { Run } from '../../core/types.js';
 import { etl, type Component, type Config, type Job, type Summary } from '../../etl/index.js';
 import { PREPEND_STAGE } from '../../etl/job-controls.js';
 import { showProgress } from '../../observe/index.js';

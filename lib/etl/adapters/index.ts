@@ -1,6 +1,6 @@
 import { assertArgument } from '../../base/checks.js';
 import { DuctedError } from '../../base/errors.js';
-import { isPipe } from '../../core/step.js';
+import { isPipe } from '../../core/internal.js';
 import { DESCRIPTOR } from '../../base/descriptor.js';
 import {
   OLD_PROCESSOR_FACTORY,

@@ -1,38 +1,32 @@
-import type { Frame } from '../../core/frame.js';
+import { checkSteps, createChild, haltChild, type AnyStep, type Child } from '../../core/internal.js';
 import { addAbortListener } from '../../base/abort.js';
-import { halt } from '../../core/halt.js';
-import { Kind } from '../../core/kind.js';
-import { isPipe, STEPS, type AnyStep } from '../../core/step.js';
 import type { Stage, Processor } from '../engine/stage.js';
 import { functionProcessor } from './function.js';
 
 /** Runs a pipe, or a step, with each record as its data. Its final data is emitted, unless that is `null`. */
 export function pipeProcessor(step: unknown, stage: Stage): Processor {
   const { call, session } = stage;
-  const pipe = isPipe(step) ? step : undefined;
-  const kind = Kind.Apart | Kind.Signal | Kind.Guard | (pipe ? Kind.Plain : Kind.Wrapped);
-  let frame: Frame | undefined;
+  checkSteps('use()', [step], 'the component');
+  let child: Child | undefined;
   let onEnd: (() => void) | undefined;
-  const notifyEnd = (): void => onEnd?.();
+  const options = { role: 'record', onEnd: (): void => onEnd?.() } as const;
 
-  addAbortListener(session.signal, () => frame && halt(frame, { failure: session.failure }));
-  addAbortListener(
-    session.abortSignal,
-    () => frame && halt(frame, { failure: session.failure, abandon: true }),
-  );
+  const stop = (): void => child && haltChild(child, session.failure, session.abortSignal.aborted);
+  addAbortListener(session.signal, stop);
+  addAbortListener(session.abortSignal, stop);
 
   const outcome = (): unknown => {
-    const { failure, data } = frame!;
-    frame = onEnd = undefined;
+    const { failure, data } = child!;
+    child = onEnd = undefined;
     if (failure) throw failure.error;
     // Wrap the data, so that an array stays one record.
     return data === null ? null : [data];
   };
 
-  return functionProcessor((record) => {
-    frame = call.$$frame.child(call, pipe?.[STEPS] ?? [step as AnyStep], kind, notifyEnd, pipe).hold(record);
-    frame.start();
-    if (frame.ended) return outcome();
+  return functionProcessor((data) => {
+    child = createChild(call, step as AnyStep, options, { data });
+    child.start();
+    if (child.ended) return outcome();
     const ending = new Promise<void>((resolve) => (onEnd = resolve));
     // The run waits for the pipe's clean-up, even after an abort.
     session.waitUntil(ending);

@@ -1,6 +1,7 @@
 import { isCausedBy, isThenable, toError } from '../../base/errors.js';
 import { addAbortListener } from '../../base/abort.js';
-import { formatPath } from '../../core/path.js';
+import { warnBeforeExit } from '../../base/forgotten-callback.js';
+import { formatPath } from '../../core/internal.js';
 import type { Stage } from '../engine/stage.js';
 
 type Outcome<Value> = { value: Value } | { error: unknown };
@@ -43,24 +44,18 @@ export function untilCalledBack<Value>(stage: Stage, call: CallbackCall<Value>):
 
 const waiting = new Set<Stage>();
 const tracked = new WeakSet<Stage>();
-let listening = false;
 
 /** Tracks a stage that awaits a callback, to warn if the process exits first. Node would exit silently. */
 function trackPendingCallback(stage: Stage): void {
-  if (!listening) process.on('beforeExit', warnOfPendingCallback);
-  listening = true;
+  warnBeforeExit(describePendingCallback);
   if (!tracked.has(stage)) addAbortListener(stage.session.signal, () => waiting.delete(stage));
   tracked.add(stage);
   waiting.add(stage);
 }
 
-function warnOfPendingCallback(): void {
+function describePendingCallback(): string | undefined {
   const [stuck] = waiting;
   waiting.clear();
-  if (!stuck) return;
-  process.emitWarning(
-    `The process is ending while a job still waits for ${formatPath(stuck.call)}. ` +
-      'A component with three parameters must call the third, its callback.',
-    { code: 'DUCTED_FORGOTTEN_DONE' },
-  );
+  const fix = 'A component with three parameters must call the third, its callback.';
+  return stuck && `a job still waits for ${formatPath(stuck.call)}. ${fix}`;
 }

@@ -1,5 +1,5 @@
 import { assertArgument, checkCount, checkOptions } from '../../base/checks.js';
-import type { After, StepFunction, StepPipe } from '../../core/step.js';
+import type { After, StepFunction, StepPipe } from '../../core/types.js';
 import {
   builtIn,
   type BuiltIn,

@@ -1,5 +1,4 @@
-import type { Call } from '../../core/model.js';
-import { pathOf, formatPath } from '../../core/path.js';
+import { formatPath, parentOf, pathOf, type Call } from '../../core/internal.js';
 
 /** The record that a stage failed on. */
 export interface FailedRecord {
@@ -44,7 +43,7 @@ export function annotateError(
 }
 
 function isInside(inner: Call, outer: Call): boolean {
-  let call = inner.$$frame.parent;
-  while (call && call !== outer) call = call.$$frame.parent;
+  let call = parentOf(inner);
+  while (call && call !== outer) call = parentOf(call);
   return !!call;
 }

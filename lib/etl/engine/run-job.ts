@@ -1,21 +1,23 @@
-import { State, type Call } from '../../core/model.js';
 import type { Emitter } from '../../core/emitter.js';
-import { end } from '../../core/settle.js';
+import {
+  createChild,
+  expectFailure,
+  heldStep,
+  openCall,
+  parentOf,
+  settle,
+  startRun,
+  warn,
+  type AnyStep,
+  type Call,
+  type Surroundings,
+} from '../../core/internal.js';
+import type { Context, Run } from '../../core/types.js';
 import { toError } from '../../base/errors.js';
-import { listening, warn } from '../../core/events.js';
-import type { Frame } from '../../core/frame.js';
 import { addAbortListener } from '../../base/abort.js';
-import { signalOf } from '../../core/halt.js';
-import { Kind } from '../../core/kind.js';
-import { passOn } from '../../core/loop.js';
-import type { CallOrigin } from '../../core/origin.js';
-import { pipe, type Pipe } from '../../core/pipe.js';
-import { Run } from '../../core/run.js';
-import { STEPS } from '../../core/step.js';
 import { createLog, type Config, type JobContext } from '../context.js';
 import { isSource } from '../adapters/stream.js';
 import { Chain, type StageSpec } from './chain.js';
-import { openCall } from './open-call.js';
 import { Session, type Summary } from './session.js';
 import type { Outlet, Scope } from './stage.js';
 
@@ -37,70 +39,66 @@ interface RunRequest {
 
 /** Runs a job as a run of the pipe engine, in which each stage is a step, so that it has the same events. */
 export function runJob(job: JobSnapshot, request: RunRequest): Run<Summary> {
-  const session = new Session(request.test);
-  const driver = driverOf(job, request, session);
-  if (job.name) driver.named(job.name);
+  const { step, summary, surroundings } = prepare(job, request);
   const { signal } = request;
-  // With a signal that has fired the driver would never start, and the job's streams would stay open.
-  const options = { signal: signal?.aborted ? undefined : signal, on: job.listeners };
-  const run = new Run<Summary>(driver, session.summary, options, Kind.Wrapped);
+  // With a signal that has fired the step would never start, and the job's streams would stay open.
+  const run = startRun(step, summary, { ...surroundings, signal: signal?.aborted ? undefined : signal });
   if (signal?.aborted) run.abort(signal.reason);
-  return run;
+  return run as Run<Summary>;
 }
 
 /** Runs a job inside a step of a pipe, and ends that step. */
-export function runJobIn(step: Call, job: JobSnapshot, request: RunRequest): void {
+export function runJobIn(call: Call, job: JobSnapshot, request: RunRequest): void {
+  const { step, summary, surroundings } = prepare(job, request);
+  createChild(call, step, { ...surroundings, role: 'announced' }, { data: summary }).start();
+}
+
+/** The run of a job that `inner` is part of, if any. */
+export function enclosingScope(inner: Call): Scope | undefined {
+  let call: Call | undefined = inner;
+  while (call && !scopes.has(call)) call = parentOf(call);
+  return call && scopes.get(call);
+}
+
+const scopes = new WeakMap<Call, Scope>();
+/** For the call that holds a job's stages, that job. */
+export const jobsUnderWay = new WeakMap<Call, object>();
+
+/** Makes the step that lasts as long as the job's run. */
+function prepare(
+  job: JobSnapshot,
+  request: RunRequest,
+): { step: AnyStep; summary: Summary; surroundings: Surroundings } {
   const session = new Session(request.test);
-  const driver = driverOf(job, request, session);
-  const frame = step.$$frame.child(step, driver[STEPS], Kind.Wrapped | Kind.Signal, passOn, driver);
-  frame.rare.listeners = job.listeners;
-  frame.hold(session.summary).start();
-}
-
-/** The run of a job that `call` is part of, if any. */
-export function enclosingScope(call: Call): Scope | undefined {
-  let frame: Frame | undefined = call.$$frame;
-  while (frame && !scopes.has(frame)) frame = frame.up;
-  return frame && scopes.get(frame);
-}
-
-const scopes = new WeakMap<Frame, Scope>();
-const drivers = new WeakSet<object>();
-
-/** A pipe of one step, which lasts as long as the job's run. */
-function driverOf(job: JobSnapshot, request: RunRequest, session: Session): Pipe {
   const log = createLog(job.name, job.config);
-  const driver = pipe((ctx) => {
-    const outer = ctx as unknown as Call;
-    outer.$$state = State.Busy;
-    const call = openCall(outer, '', Kind.Wrapped | Kind.Apart);
+  const step = heldStep('', (outer) => {
     const context: JobContext = {
       config: job.config,
       signal: session.signal,
       log,
       warn: (message) => warn(call, message),
     };
+    const call = openCall(outer, '', { props: context });
     const scope = { session, call, context };
-    call.$$frame.rare.shared = context;
-    scopes.set(call.$$frame, scope);
-    const dispose = addAbortListener(signalOf(outer.$$frame), (reason) =>
-      session.abort({ error: toError(reason), call }),
-    );
+    scopes.set(call, scope);
+    jobsUnderWay.set(call, job.listeners);
+    // A job that failed before it was aborted keeps its own error.
+    addAbortListener(session.signal, () => expectFailure(outer, session.failure!));
+    const { signal } = outer as Call & Context;
+    const dispose = addAbortListener(signal, (reason) => session.abort({ error: toError(reason), call }));
     void execute(job, request, scope).then(() => {
       dispose();
-      // A job that failed before it was aborted keeps its own error.
-      if (session.failure) outer.$$frame.failure = session.failure;
-      const isAbandoned = outer.$$state === State.Abandoned;
-      end(call, State.Closed);
-      if (!isAbandoned) end(outer, State.Closed, session.failure);
+      settle(call);
+      settle(outer, session.failure);
     });
   });
-  drivers.add(driver);
   // A warning with no listener would be lost, and may be about the data, so the innermost job logs it.
-  return driver.on('ducted:warn', (message, origin) => {
-    const emitters = [...listening((origin as CallOrigin).$$call, 'ducted:warn')];
-    if (emitters[0] === driver && emitters.every((emitter) => drivers.has(emitter))) log.warn('%s', message);
-  });
+  const onWarning = (message: string, isHeard: boolean): unknown => isHeard || log.warn('%s', message);
+  return {
+    step,
+    summary: session.summary,
+    surroundings: { name: job.name, listeners: job.listeners, onWarning },
+  };
 }
 
 async function execute(job: JobSnapshot, { input, output }: RunRequest, scope: Scope): Promise<void> {

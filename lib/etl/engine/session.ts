@@ -1,5 +1,4 @@
-import type { Failure } from '../../core/model.js';
-import { warn } from '../../core/events.js';
+import { warn, type Failure } from '../../core/internal.js';
 import { addAbortListener, untilAborted } from '../../base/abort.js';
 import { keepUntilSettled } from '../../base/promises.js';
 import type { Backpressure } from './backpressure.js';

@@ -1,13 +1,18 @@
-import { State, type Call } from '../../core/model.js';
-import { end } from '../../core/settle.js';
+import {
+  emitBubbling,
+  isActive,
+  openCall,
+  runIntercepted,
+  settle,
+  warn,
+  type Call,
+} from '../../core/internal.js';
 import { isCausedBy, toError } from '../../base/errors.js';
-import { report, warn } from '../../core/events.js';
 import { addAbortListener } from '../../base/abort.js';
 import { Mutex } from '../../base/mutex.js';
 import type { JobContext } from '../context.js';
 import { annotateError, type FailedRecord } from './annotate-error.js';
 import type { Backpressure } from './backpressure.js';
-import { openCall } from './open-call.js';
 import { DOWNSTREAM_CLOSED, type Session, type SessionStage } from './session.js';
 
 /** The state and behaviour of a component in one run. Its methods never overlap, and a throw fails the run. */
@@ -210,7 +215,7 @@ export class Stage implements Scope, SessionStage {
 
   reportProgress(): void {
     if (!this.#ownsCall || this.out === this.#reported) return;
-    report(this.call, 'ducted:progress', { completed: (this.#reported = this.out) });
+    emitBubbling(this.call, 'ducted:progress', { completed: (this.#reported = this.out) });
   }
 
   get #isDownstreamClosed(): boolean {
@@ -221,8 +226,7 @@ export class Stage implements Scope, SessionStage {
     if (this.session.failure) return;
     try {
       // An observer may ask to make the call, as OpenTelemetry's does to set the active span.
-      const around = this.call.$$frame.extra?.around;
-      const result = around ? around(work) : work();
+      const result = runIntercepted(this.call, work);
       if (!result) return;
       const ended = Promise.resolve(result).then(
         () => {},
@@ -235,8 +239,8 @@ export class Stage implements Scope, SessionStage {
   }
 
   #endCall(): void {
-    if (!this.#ownsCall || this.call.$$state >= State.Done) return;
+    if (!this.#ownsCall || !isActive(this.call)) return;
     this.reportProgress();
-    end(this.call, State.Closed, this.session.failure);
+    settle(this.call, this.session.failure);
   }
 }

@@ -1,4 +1,4 @@
-import type { Run } from '../../core/run.js';
+import type { Run } from '../../core/types.js';
 import { DOWNSTREAM_CLOSED } from './session.js';
 import type { Outlet } from './stage.js';
 

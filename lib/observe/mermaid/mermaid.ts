@@ -1,4 +1,4 @@
-import { isPipe, STEPS } from '../../core/step.js';
+import { isPipe } from '../../core/internal.js';
 import type {
   HelperDescriptor,
   JobDescriptor,
@@ -69,7 +69,7 @@ class Drawing {
       if (fork) return this.#fork(fork, ends, label, name);
       this.#open.add(value);
       chart.open(entry, label);
-      if (isPipe(value)) this.#sequence(value[STEPS].map((step, index) => this.#part(step, `#${index + 1}`)));
+      if (isPipe(value)) this.#sequence(value.steps.map((step, index) => this.#part(step, `#${index + 1}`)));
       else if ('helper' in descriptor!) this.#withSideSteps(descriptor, name);
       else if ('stages' in descriptor!) this.#job(descriptor);
       else this.#workflow(descriptor!);

@@ -1,12 +1,17 @@
 import { assertArgument } from '../../base/checks.js';
-import { isPipe } from '../../core/step.js';
+import { isOwnPipe, isPipe } from '../../core/internal.js';
 import { DESCRIPTOR, type Descriptor } from '../../base/descriptor.js';
 
 /** Throws unless `target` is something that can be observed. */
 export function checkObservable(caller: string, target: unknown): void {
   const descriptor = descriptorOf(target);
-  const fits = isPipe(target) || (descriptor && !('helper' in descriptor));
-  assertArgument(fits, `${caller}(): the target`, 'a pipe, a job or a workflow', target);
+  const fits = (isPipe(target) && isOwnPipe(target)) || (descriptor && !('helper' in descriptor));
+  assertArgument(
+    fits,
+    `${caller}(): the target`,
+    `a pipe, a job or a workflow${isPipe(target) ? ' of this version of ducted' : ''}`,
+    target,
+  );
 }
 
 /** What a target is called if it has no name. */
