@@ -3,7 +3,8 @@
 import { assign, each, named, pipe, tap } from 'ducted';
 import { linkAffiliations, splitAffiliations } from './affiliations.js';
 import { mergeCitations, punctuateCitation } from './citations.js';
-import { footer, header, partsOf } from './layout.js';
+import { footer } from './credits.js';
+import { header, partsOf } from './layout.js';
 import { titleOf, toHtml } from './html.js';
 import { describe } from './metadata.js';
 import { page } from './page.js';

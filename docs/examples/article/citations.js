@@ -1,15 +1,30 @@
 // Steps that make each reference read as one line of a bibliography.
-import { find, first, is, isBlank, NAME, punctuate, select, text, without } from './tree.js';
+import {
+  find,
+  first,
+  inherit,
+  is,
+  isBlank,
+  NAME,
+  punctuate,
+  retarget,
+  select,
+  text,
+  without,
+} from './tree.js';
 
 /** Some publishers give a reference twice: as written, and in fields. The first is shown, with the second's identifiers. */
 export function mergeCitations({ article }) {
+  const moved = new Map();
   for (const parent of find(article, 'ref|citation-alternatives')) {
     const [written, fields] = [first(parent, 'mixed-citation'), first(parent, 'element-citation')];
     if (!written || !fields || (is(parent, 'ref') && !isSameWork(written, fields))) continue;
     written.children.push(...find(fields, 'pub-id').filter((id) => !mentions(written, id)));
     written.fields = fields;
     parent.children = parent.children.filter((child) => child !== fields);
+    inherit(written, [fields], moved);
   }
+  retarget(article, moved);
 }
 
 /** One number may also stand for several works. */

@@ -1,7 +1,20 @@
 // What each JATS element becomes. Only the tags and attributes named here can reach the page.
-import { idUrl, isFile, urlOf, webUrl } from './links.js';
+import { idUrl, isFile, uriUrl, urlOf, webUrl } from './links.js';
 import { toMathMl } from './math.js';
-import { CITATION, el, find, first, is, isBlank, select, targets, texOf, text, without } from './tree.js';
+import {
+  CITATION,
+  el,
+  find,
+  first,
+  is,
+  isBlank,
+  punctuate,
+  select,
+  targets,
+  texOf,
+  text,
+  without,
+} from './tree.js';
 
 /** `level` is that of the nearest heading above. An element without a rule gives a warning, and its text is kept. */
 export function toHtml(node, scope) {
@@ -18,6 +31,11 @@ export function toHtml(node, scope) {
 
 export const inside = (node, scope) => node?.children.map((child) => toHtml(child, scope)) ?? [];
 export const heading = (level, ...content) => el(`h${Math.min(level, 6)}`, {}, content);
+export const joined = (items, mark) => items.filter(Boolean).map((item, place) => [place > 0 && mark, item]);
+export const line = (className, content) => content.length > 0 && el('p', { class: className }, content);
+
+/** Targets for the links to elements that are shown only as words. */
+export const anchors = (nodes) => nodes.map(({ attributes: { id } }) => id && el('span', { id }));
 
 const as = (tag, className) => (node, scope) => el(tag, { class: className }, inside(node, scope));
 const unknown = (node, scope) => el('span', {}, apart(node, scope));
@@ -101,9 +119,10 @@ function file(node, scope) {
 }
 
 export function link(address, content, scope) {
-  const href = webUrl(address);
+  const href = webUrl(address) ?? uriUrl(address);
   if (href) return el('a', { href, target: '_blank', rel: 'noopener noreferrer' }, content);
-  if (address?.includes(':'))
+  // A URN or an info URI is a name, and was never meant to be followed.
+  if (address?.includes(':') && !/^(urn|info):/i.test(address))
     scope.warn(`The link to ${address.slice(0, 60)} is not a web address: only its text is kept.`);
   return el('span', {}, content);
 }
@@ -122,6 +141,26 @@ function personName(node, scope) {
     ? ['prefix', 'surname', 'given-names', 'suffix'].flatMap((part) => select(node, part))
     : node.children.filter((child) => child.name);
   return unknown({ children: parts }, scope);
+}
+
+/** The year and the holder of a copyright are shown unless a statement has them already. */
+function permissions(node, scope) {
+  const stated = select(node, 'copyright-statement').map(text).join(' ').toLowerCase();
+  // A statement without its year is complete enough.
+  const facts = select(node, stated ? 'copyright-holder' : 'copyright-year|copyright-holder').map(text);
+  const isStated = facts.every((fact) => stated.includes(fact.toLowerCase()));
+  const [years, holders] = ['year', 'holder'].map((part) =>
+    select(node, `copyright-${part}`).map(text).join(', '),
+  );
+  return el('div', {}, !isStated && el('p', {}, `© ${years} ${holders}`), apart(node, scope));
+}
+
+/** For fields that come with no punctuation, such as those of a book under review. */
+function withFullStops(node) {
+  const copy = structuredClone(node);
+  for (const group of select(copy, 'person-group')) punctuate(group, () => ', ');
+  punctuate(copy, () => '. ');
+  return copy;
 }
 
 const LIST_TYPES = {
@@ -168,12 +207,14 @@ function cell(node, scope) {
 
 const RULES = new Map(
   Object.entries({
-    'sec|abstract|trans-abstract|ack|app|app-group|bio|boxed-text|floats-group|fn-group|funding-group|glossary|notes|ref-list|statement':
+    'sec|abstract|trans-abstract|ack|app|app-group|bio|boxed-text|floats-group|floats-wrap|fn-group|funding-group|glossary|notes|ref-list|statement':
       section,
     'fig|fig-group|table-wrap|table-wrap-group|chem-struct-wrap|supplementary-material|graphic|media': figure,
     'p|license-p|funding-statement|copyright-statement|attrib|sig|verse-line|long-desc': paragraph,
-    'body|caption|table-wrap-foot|array|def-item|disp-formula-group|author-notes|permissions|license|speech|verse-group|sig-block|address|award-group|note|sec-meta|contrib-group|contrib|product':
+    'body|caption|table-wrap-foot|array|def-item|disp-formula-group|author-notes|license|speech|verse-group|sig-block|address|award-group|note|sec-meta|contrib-group|contrib|author-comment|support-group|contributed-resource-group|resource-group|resource-wrap|support-description|open-access':
       fields,
+    permissions,
+    'product|conference': (node, scope) => paragraph(withFullStops(node), scope),
     'list|def-list': list,
     'list-item|ref': labelled('li'),
     'fn|corresp|disp-formula': labelled('div'),
@@ -211,10 +252,8 @@ const RULES = new Map(
     break: () => el('br', {}),
     hr: () => el('hr', {}),
 
-    xref: (node, scope) => {
-      const [target] = targets(node);
-      return el('a', { href: target && `#${target}` }, inside(node, scope));
-    },
+    // Which of its targets are on the page is known only at the end: see anchors.js.
+    xref: (node, scope) => el('a', { targets: targets(node) }, inside(node, scope)),
     'ext-link|uri|related-article|related-object': externalLink,
     email: (node, scope) => link(`mailto:${text(node)}`, text(node), scope),
     'pub-id': (node, scope) => link(idUrl(node.attributes['pub-id-type'], text(node)), text(node), scope),
@@ -226,7 +265,7 @@ const RULES = new Map(
     'name|string-name': personName,
     etal: (node) => text(node) || 'et al.',
     anonymous: (node) => text(node) || 'Anonymous',
-    'date|string-date|date-in-citation|funding-source|principal-award-recipient|principal-investigator|award-name|award-desc|citation-alternatives':
+    'date|string-date|date-in-citation|funding-source|principal-award-recipient|principal-investigator|award-name|award-desc|support-source|resource-name|contract-sponsor|contract-num|grant-sponsor|grant-num|citation-alternatives':
       unknown,
     'award-id': (node, scope) => [inside(node, scope), ' '],
 
@@ -235,9 +274,9 @@ const RULES = new Map(
       inside,
     'article-title|chapter-title|part-title|data-title|trans-title|trans-source|issue-title|series|edition|version':
       inside,
-    'year|month|day|season|volume|issue|issue-part|supplement|fpage|lpage|page-range|elocation-id|size|isbn|issn':
+    'year|month|day|season|volume|issue|issue-part|supplement|fpage|lpage|page-range|elocation-id|size|isbn|issn|price':
       inside,
-    'publisher-name|publisher-loc|conf-name|conf-loc|conf-date|conf-sponsor|patent|std|gov|comment|annotation|access-date':
+    'publisher-name|publisher-loc|conf-name|conf-loc|conf-date|conf-sponsor|conf-acronym|conf-num|conf-theme|patent|std|gov|comment|annotation|access-date':
       inside,
     'aff|institution|institution-wrap|addr-line|city|state|postal-code|country|phone|fax': inside,
     'named-content|styled-content|abbrev|fixed-case|roman|sans-serif|target|x|inline-formula|chem-struct|textual-form|compound-kwd-part':

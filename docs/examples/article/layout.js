@@ -1,9 +1,9 @@
 // The order of the page: a header, the article's parts, and the small print.
 import { addressOf, labelOf, markOf } from './affiliations.js';
-import { heading, inside, link, toHtml } from './html.js';
+import { anchors, heading, inside, joined, line, link, toHtml } from './html.js';
 import { idOf, idUrl } from './links.js';
-import { contributorsOf, nameOf, publicationDate } from './metadata.js';
-import { el, find, first, is, isBlank, metaOf, NAME, rawText, select, targets, text } from './tree.js';
+import { contributorsOf, publicationDate } from './metadata.js';
+import { el, find, first, is, isBlank, metaOf, rawText, select, targets, text } from './tree.js';
 
 /** Starts the page's `parts`, one heading level below the enclosing article, if there is one. */
 export function header({ article, level: above = 0 }, { warn }) {
@@ -18,7 +18,8 @@ export function header({ article, level: above = 0 }, { warn }) {
   ];
   const subtitles = [
     ...select(meta, 'title-group/subtitle'),
-    ...select(meta, 'title-group/trans-title-group/trans-title'),
+    ...select(meta, 'title-group/trans-title'),
+    ...select(meta, 'title-group/trans-title-group/trans-title|trans-subtitle'),
   ];
   const html = el(
     'header',
@@ -46,7 +47,9 @@ function byline(meta, scope) {
   const freeNumber = (n) => (taken.has(String(n)) ? freeNumber(n + 1) : String(n));
   const placeOf = (aff) => {
     const key = text(aff);
-    if (!places.has(key)) places.set(key, { aff, mark: markOf(aff) || freeNumber(places.size + 1) });
+    if (!places.has(key))
+      places.set(key, { all: new Set(), mark: markOf(aff) || freeNumber(places.size + 1) });
+    places.get(key).all.add(aff);
     taken.add(places.get(key).mark);
     return places.get(key);
   };
@@ -62,11 +65,23 @@ function byline(meta, scope) {
         .filter((xref) => !isNumberedHere(xref))
         .map((xref) => toHtml(el('xref', xref.attributes, rawText(xref).trim()), scope)),
     ];
-    return [el('span', { class: 'author' }, name), marks.length > 0 && el('sup', {}, joined(marks, ','))];
+    return [
+      el('span', { class: 'author', id: contrib.attributes.id }, name),
+      marks.length > 0 && el('sup', {}, joined(marks, ',')),
+    ];
   });
-  loose.forEach(placeOf);
-  const items = [...places.values()].map(({ aff, mark }) =>
-    el('li', { id: aff.attributes.id }, el('sup', {}, mark), ' ', toHtml(addressOf(aff), scope)),
+  // Those of a group's members, and of an author without a name, belong to nobody in the byline.
+  const nested = select(meta, 'contrib-group/contrib').flatMap((contrib) => find(contrib, 'aff'));
+  [...loose, ...nested.filter((aff) => !ofOthers.has(aff))].forEach(placeOf);
+  const items = [...places.values()].map(({ all: [aff, ...repeats], mark }) =>
+    el(
+      'li',
+      { id: aff.attributes.id },
+      anchors(repeats),
+      el('sup', {}, mark),
+      ' ',
+      toHtml(addressOf(aff), scope),
+    ),
   );
   const behalf = [
     ...select(meta, 'contrib-group/contrib/on-behalf-of'),
@@ -93,48 +108,10 @@ export function partsOf(article) {
     ),
     ...select(meta, 'supplementary-material'),
     ...select(article, 'back').flatMap((back) => back.children),
-    ...select(article, 'front/ack|bio|fn-group|glossary|notes'),
+    ...select(article, 'front/ack|bio|fn-group|glossary|notes|def-list|list'),
   ];
   return [
     ...parts,
     ...rest.filter((node) => !isBlank(node)).map((node) => (node.name ? node : el('p', {}, node))),
   ];
 }
-
-/** Editors, members of group authors, addresses, author notes, funding and the licence. */
-export function footer({ article, level, parts }, { warn }) {
-  const scope = { level, warn };
-  const meta = metaOf(article);
-  const { authors, others } = contributorsOf(meta);
-  const credits = others.map(({ role, name, affiliations }) =>
-    line('credit', [
-      el('b', {}, `${role}: `),
-      [name, ...affiliations.map((aff) => text(addressOf(aff)))].join(', '),
-    ]),
-  );
-  const details = authors.map(({ contrib, name }) => {
-    const members = find(contrib, 'contrib')
-      .slice(1)
-      .map((member) => nameOf(first(member, NAME)));
-    const facts = joined(
-      [...members, ...select(contrib, 'email').map((email) => toHtml(email, scope))],
-      ', ',
-    );
-    return [
-      facts.length > 0 && line('detail', [el('b', {}, `${name}: `), facts]),
-      select(contrib, 'bio|fn').map((node) => toHtml(node, scope)),
-    ];
-  });
-  const small = select(meta, 'author-notes|funding-group|permissions|copyright-statement|license');
-  const html = el(
-    'footer',
-    {},
-    credits,
-    details,
-    small.map((node) => toHtml(node, scope)),
-  );
-  if (html.children.length > 0) parts.push(html);
-}
-
-const joined = (items, mark) => items.filter(Boolean).map((item, place) => [place > 0 && mark, item]);
-const line = (className, content) => content.length > 0 && el('p', { class: className }, content);

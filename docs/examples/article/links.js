@@ -25,6 +25,12 @@ export function idUrl(type, id) {
   return webUrl(id) ?? register + path;
 }
 
+/** Where an identifier that is written as an address resolves: `info:doi/10.1/x`, or `doi:10.1/x`. */
+export function uriUrl(address = '') {
+  const [, type, id] = /^(?:info:)?(\w+)[:/]\s*(\d.*)/i.exec(address.trim()) ?? [];
+  return idUrl(type, id);
+}
+
 /** The first identifier of this type among `nodes`. */
 export function idOf(nodes, type) {
   const typeOf = ({ attributes }) => attributes['pub-id-type'] ?? attributes['contrib-id-type'];
@@ -34,5 +40,5 @@ export function idOf(nodes, type) {
 /** Where an `<ext-link>` or a `<uri>` leads, if that is on the web. */
 export function urlOf(link) {
   const address = link.attributes.href ?? text(link);
-  return idUrl(link.attributes['ext-link-type'], address) ?? webUrl(address);
+  return uriUrl(address) ?? idUrl(link.attributes['ext-link-type'], address) ?? webUrl(address);
 }

@@ -46,7 +46,7 @@ export function contributorsOf(meta) {
     select(group, 'contrib').map((contrib) => ({
       contrib,
       name: nameOf(first(contrib, NAME) ?? first(contrib, 'collab-wrap/collab-name')),
-      role: text(first(contrib, 'role')) || roleOf(contrib, group).replace(/[-_]/g, ' '),
+      role: rolesOf(contrib).join(', ') || roleOf(contrib, group).replace(/[-_]/g, ' '),
       affiliations: contrib.affiliations ?? [],
       isAuthor: isAuthor(contrib, group),
     })),
@@ -54,6 +54,10 @@ export function contributorsOf(meta) {
   const named = people.filter(({ name }) => name);
   return { authors: named.filter((one) => one.isAuthor), others: named.filter((one) => !one.isAuthor) };
 }
+
+/** A role from a vocabulary such as CRediT may have its term and no text. */
+export const rolesOf = (contrib) =>
+  select(contrib, 'role').flatMap((role) => text(role) || role.attributes['vocab-term'] || []);
 
 export function nameOf(node) {
   if (!node) return '';

@@ -1,7 +1,10 @@
+import { resolveLinks } from './anchors.js';
 import { el } from './tree.js';
 
 /** One file that needs nothing else. Its policy forbids script, as a second line of defence. */
-export function page({ parts, metadata }) {
+export function page({ article, parts, metadata }, { warn }) {
+  const main = structuredClone(el('main', {}, el('article', {}, parts)));
+  resolveLinks(main, article, warn);
   // With no `<` in it, the JSON cannot close its own element.
   const json = JSON.stringify(metadata).replaceAll('<', '\\u003c');
   const html = `<!doctype html>
@@ -15,7 +18,7 @@ export function page({ parts, metadata }) {
 <style>${STYLE}</style>
 </head>
 <body>
-${serialize(el('main', {}, el('article', {}, parts)))}
+${serialize(main)}
 </body>
 </html>
 `;

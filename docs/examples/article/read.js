@@ -140,6 +140,16 @@ function toTree(element) {
       children.push(typeof children.at(-1) === 'string' ? children.pop() + node.data : node.data);
     }
   }
-  const attributes = [...element.attributes].map(({ localName, value }) => [localName, value]);
-  return el(element.localName, Object.fromEntries(attributes), children);
+  return el(element.localName, attributesOf(element), children);
+}
+
+/** An attribute of a publisher's own, such as `hwp:id`, keeps its prefix, so that it replaces none of JATS. */
+function attributesOf(element) {
+  const isStandard = ({ prefix, namespaceURI }) =>
+    prefix === 'xml' || prefix === 'xlink' || namespaceURI === NAMESPACES.xlink;
+  const all = [...element.attributes];
+  return Object.fromEntries([
+    ...all.filter(isStandard).map(({ localName, value }) => [localName, value]),
+    ...all.filter((each) => !isStandard(each)).map(({ name, value }) => [name, value]),
+  ]);
 }

@@ -1,18 +1,26 @@
 // Steps that change the article's tree in place, so that rendering meets one way of saying each thing.
-import { el, find, first, is, select, targets, text, walk } from './tree.js';
+import { el, find, first, inherit, is, retarget, select, targets, text, walk } from './tree.js';
 
 export const ALTERNATIVES = 'alternatives|name-alternatives|aff-alternatives|collab-alternatives';
 
 /** Of several versions of one thing, keeps the one that a browser shows best, or else the first. */
 export function pickAlternatives({ article }) {
+  const moved = new Map();
   for (const parent of walk(article).reverse()) {
     parent.children = parent.children.map((node) => {
       if (!is(node, ALTERNATIVES)) return node;
       const ranked = ['math', 'table', 'tex-math', 'textual-form'].flatMap((name) => select(node, name));
       const best = ranked[0] ?? node.children.find((child) => child.name) ?? el('x', {}, node.children);
-      return { ...best, attributes: { ...best.attributes, ...node.attributes } };
+      const kept = { ...best, attributes: { ...best.attributes, ...node.attributes } };
+      inherit(
+        kept,
+        [best, ...node.children.filter((child) => child !== best).flatMap((child) => walk(child))],
+        moved,
+      );
+      return kept;
     });
   }
+  retarget(article, moved);
 }
 
 /** Some publishers leave a cross-reference empty. It gets its target's label, number or title. */

@@ -83,6 +83,22 @@ export const metaOf = (article) => first(article, 'front/article-meta') ?? first
 /** The ids that an element points to. */
 export const targets = (node) => node.attributes.rid?.match(/\S+/g) ?? [];
 
+/** For an element that takes the place of others: `kept` gets an id, and `moved` says that theirs now mean it. */
+export function inherit(kept, dropped, moved) {
+  for (const {
+    attributes: { id },
+  } of dropped) {
+    if (id) moved.set(id, (kept.attributes.id ??= id));
+  }
+}
+
+/** Makes all that points to a key of `moved` point to its value. */
+export function retarget(article, moved) {
+  for (const node of walk(article).filter(({ attributes }) => attributes.rid)) {
+    node.attributes.rid = [...new Set(targets(node).map((id) => moved.get(id) ?? id))].join(' ');
+  }
+}
+
 const STYLING = 'italic|bold|sup|sub|sc|underline|label|x|break|xref';
 
 /** Puts `separator(before, after)` between fields that have nothing but white space between them. */
