@@ -10,7 +10,14 @@ export interface CronOptions extends ScheduleOptions {
   timezone?: string;
 }
 
-/** Runs a pipe or a job at the times of a cron pattern: five fields, or six with the seconds first. */
+/**
+ * Runs a pipe or a job at the times of a cron pattern: five fields, or six with the seconds first. By default those are
+ * in the machine's time zone, and a tick that comes during a run is skipped. Throws `BAD_ARGUMENT` for a pattern that
+ * is malformed or never matches.
+ *
+ * @example
+ * const trigger = cron('30 2 * * MON-FRI', backUp, { timezone: 'Europe/Berlin' });
+ */
 export function cron(pattern: string, target: Target, options: CronOptions = {}): Trigger {
   const { timezone } = checkOptions('cron()', options, ['timezone', 'overlap']);
   assertArgument(

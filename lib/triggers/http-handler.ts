@@ -11,7 +11,13 @@ export interface HttpHandler extends Trigger {
   (request: IncomingMessage, response: ServerResponse): void;
 }
 
-/** Runs a pipe or a job for each request, on its body or its query, and replies with the result as JSON. */
+/**
+ * A request listener that runs a pipe or a job on each request's body or query, and replies with the result as JSON.
+ * By default it asks for no token, and takes 10 MiB a body and 100 requests at once. Throws `BAD_ARGUMENT`.
+ *
+ * @example
+ * app.post('/quote', httpHandler(quote, { token }));
+ */
 export function httpHandler(target: Target, options: HttpOptions = {}): HttpHandler {
   checkRunnable('httpHandler(): the target', target);
   const endpoint = new Endpoint('httpHandler', checkOptions('httpHandler()', options, HTTP_OPTIONS));

@@ -24,7 +24,14 @@ export interface Server extends Trigger {
   readonly url: string;
 }
 
-/** Starts an HTTP server that runs a pipe or a job for each route. The token and the limits hold for all routes together. */
+/**
+ * Starts an HTTP server, by default on 127.0.0.1, that runs a pipe or a job for each route and replies with its result
+ * as JSON. The token and the limits (10 MiB a body, 100 requests at once) hold for all routes together. Rejects with
+ * `BAD_ARGUMENT` or `CANNOT_LISTEN`.
+ *
+ * @example
+ * const server = await listen({ port: 8080, token, routes: { 'POST /contacts': job } });
+ */
 export async function listen(options: ListenOptions): Promise<Server> {
   assertArgument(
     options && typeof options === 'object',

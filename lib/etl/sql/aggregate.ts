@@ -7,7 +7,13 @@ import { emitPages } from './query.js';
 import { checkSql } from './shared-database.js';
 import { BATCH_SIZE, batchInserter } from './batch-inserter.js';
 
-/** Gathers all records as the table `records` of a temporary SQLite database, and then emits the rows of `sql`. */
+/**
+ * Gathers all records as the table `records` of a temporary SQLite database, and then emits the rows of `sql`. The run
+ * fails with `BAD_ARGUMENT` if `sql` names a column that no record has, and with `MISSING_PEER` if SQLite is not there.
+ *
+ * @example
+ * etl().use(aggregate('SELECT city, sum(amount) AS total FROM records GROUP BY city'));
+ */
 export function aggregate<Out = Row>(sql: string): BuiltIn<unknown, NoInfer<Out>> {
   checkSql('aggregate(): sql', sql);
   return builtIn('aggregate', (stage) => {

@@ -16,7 +16,15 @@ export interface Connection {
   transaction<Result>(work: (connection: Connection) => Result | PromiseLike<Result>): Promise<Result>;
 }
 
-/** Opens the database in `config[key]`, puts a `Connection` on the context under `key`, and closes it at the end. */
+/**
+ * Opens the database in `config[key]`, puts a `Connection` on the context under `key`, and passes records on. The run
+ * fails with `CANNOT_CONNECT` if it cannot be opened. After the run, the connection throws `CLOSED`.
+ *
+ * @example
+ * etl('tidy', { db: 'sqlite:crm.db' })
+ *   .use(connection('db'))
+ *   .use(({ id }, { db }) => db.execute('DELETE FROM people WHERE id = $1', [id]));
+ */
 export function connection(key: string): BuiltIn<unknown> {
   if (typeof key !== 'string' || isAddress(key) || /:\/\//.test(key)) {
     throw redactedArgumentError(

@@ -18,7 +18,15 @@ export interface InsertOptions {
   batchSize?: number;
 }
 
-/** Stores each record as a row, a batch to a transaction, and passes it on once it is committed. */
+/**
+ * Stores each record as a row, up to 1000 to a transaction, and passes it on once it is committed. `db` is
+ * `sqlite:PATH`, a `postgres://` URL, a pg pool, or a key of the config that holds one. An empty string is NULL in a
+ * column that is not text. A record that cannot be a row is rejected alone, with `BAD_RECORD` or the driver's error.
+ * The run fails with `NO_SUCH_TABLE`, `CANNOT_CONNECT`, `CONNECTION_LOST`, `DATABASE_LOCKED` or `MISSING_PEER`.
+ *
+ * @example
+ * etl().use(readCsv('people.csv')).use(insert('sqlite:crm.db', { table: 'people', upsertOn: 'email' }));
+ */
 export function insert(db: Address, options: InsertOptions = {}): BuiltIn<unknown> {
   checkDb('insert(): db', db);
   // Not left to checkOptions, which would show a URL that was passed here by mistake.

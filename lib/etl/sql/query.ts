@@ -8,8 +8,22 @@ import { checkDb, checkSql, SharedDatabase } from './shared-database.js';
 
 type ParamsFunction<In> = (record: In, context: JobContext) => Params | PromiseLike<Params>;
 
-/** Runs `sql` for each record, and emits its rows as they are read. `params` are bound to `$1`, `$2` and so on. */
+/**
+ * Runs `sql` for each record, or once at the head of a job, and emits its rows as they are read. `db` is
+ * `sqlite:PATH`, a `postgres://` URL, a pg pool, or a key of the config that holds one. `params` are bound to `$1`, `$2`
+ * and so on. The run fails with `CANNOT_CONNECT`, `CONNECTION_LOST`, `MISSING_PEER`, `BAD_ARGUMENT` or the driver's error.
+ *
+ * @example
+ * etl().use(query('sqlite:shop.db', 'SELECT name FROM products WHERE price > $1', [10]));
+ */
 export function query<Out = Row>(db: Address, sql: string, params?: Params): BuiltIn<unknown, NoInfer<Out>>;
+/**
+ * Runs `sql` for each record, with the values that `params` gives for it, and emits the rows as they are read. A record
+ * is rejected if `params` throws on it, or the database refuses its values. Faulty SQL or a lost server fails the run.
+ *
+ * @example
+ * etl().use(query('db', 'SELECT * FROM products WHERE sku = $1', (order) => [order.sku]));
+ */
 export function query<Out = Row, In = Row>(
   db: Address,
   sql: string,
