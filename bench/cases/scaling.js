@@ -5,8 +5,8 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
-import { bullmq } from '../../dist/workflow/backends/bullmq.js';
-import { postgres } from '../../dist/workflow/backends/postgres.js';
+import { bullmq } from '../../dist/workflow/backends/bullmq/index.js';
+import { postgres } from '../../dist/workflow/backends/postgres/index.js';
 import { workflow } from '../../dist/workflow/index.js';
 import { roundTrips } from '../support/round-trips.js';
 

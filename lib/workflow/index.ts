@@ -1,13 +1,13 @@
 import { createHash } from 'node:crypto';
 import { resolve } from 'node:path';
-import { sqlite } from './backends/sqlite.js';
-import type { WorkflowOptions } from './settings.js';
+import { sqlite } from './backends/sqlite/index.js';
+import type { WorkflowOptions } from './model/settings.js';
 import { Workflow } from './workflow.js';
 
 export { memory } from './backends/memory.js';
-export type { BanzaiHandler, HandlerContext, TransitionOptions } from './definition.js';
-export type { Inspection } from './inspection.js';
-export type { Queue, SimpleQueue, SimpleStore, Store } from './ports.js';
+export type { BanzaiHandler, HandlerContext, TransitionOptions } from './definition/definition.js';
+export type { Inspection } from './client/inspection.js';
+export type { Queue, SimpleQueue, SimpleStore, Store } from './model/ports.js';
 export { sqlite };
 export type { Workflow, WorkflowOptions };
 

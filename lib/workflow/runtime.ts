@@ -1,15 +1,15 @@
 import { DuctedError, describeValue } from '../base/errors.js';
 import { keepUntilSettled, settlesWithin } from '../base/promises.js';
-import type { Definition } from './definition.js';
-import type { Engine } from './engine.js';
-import { Leases } from './lease.js';
-import type { Store } from './ports.js';
-import type { Reporter } from './reporter.js';
-import { Results } from './results.js';
-import type { Settings } from './settings.js';
-import { Storage } from './storage.js';
+import type { Definition } from './definition/definition.js';
+import type { Engine } from './execution/engine.js';
+import { Leases } from './execution/lease.js';
+import type { Store } from './model/ports.js';
+import type { Reporter } from './execution/reporter.js';
+import { Results } from './storage/results.js';
+import type { Settings } from './model/settings.js';
+import { Storage } from './storage/storage.js';
 import { areWorkersDisabled } from './worker-switch.js';
-import { Worker } from './worker.js';
+import { Worker } from './worker/worker.js';
 
 /** Waiting does not mend these. */
 const LASTING = ['BAD_ARGUMENT', 'MISSING_PEER', 'NEWER_FORMAT', 'BAD_STORE'];

@@ -4,20 +4,25 @@ import type { StepPipe } from '../core/types.js';
 import { assertArgument, checkOptions, checkRange } from '../base/checks.js';
 import { DuctedError } from '../base/errors.js';
 import { RUN_EMITTER, DESCRIPTOR, type WorkflowDescriptor } from '../base/descriptor.js';
-import { Definition, type BanzaiHandler, type StepHandler, type TransitionOptions } from './definition.js';
-import { decode } from './encoding.js';
-import { defineFromPipe } from './from-pipe.js';
-import { inspect, list, type Inspection, type Listed, type ListOptions } from './inspection.js';
-import type { Store } from './ports.js';
-import { parcelOf, push, pushMany } from './push.js';
-import { reviveError } from './recorded-error.js';
-import { Reporter, type WorkflowEvents } from './reporter.js';
-import { back } from './rewind.js';
+import {
+  Definition,
+  type BanzaiHandler,
+  type StepHandler,
+  type TransitionOptions,
+} from './definition/definition.js';
+import { decode } from './model/encoding.js';
+import { defineFromPipe } from './definition/from-pipe.js';
+import { inspect, list, type Inspection, type Listed, type ListOptions } from './client/inspection.js';
+import type { Store } from './model/ports.js';
+import { parcelOf, push, pushMany } from './client/push.js';
+import { reviveError } from './model/recorded-error.js';
+import { Reporter, type WorkflowEvents } from './execution/reporter.js';
+import { back } from './execution/rewind.js';
 import { Runtime } from './runtime.js';
-import { checkName, settingsOf, type WorkflowOptions } from './settings.js';
-import type { Id, Standing } from './standing.js';
-import { cancel, play } from './steering.js';
-import { checkId } from './storage.js';
+import { checkName, settingsOf, type WorkflowOptions } from './model/settings.js';
+import type { Id, Standing } from './model/document-state.js';
+import { cancel, play } from './client/steering.js';
+import { checkId } from './storage/storage.js';
 
 /** It returns a promise, or takes a Node callback last. */
 export interface Operation<Args extends unknown[], Result> {

@@ -1,5 +1,5 @@
-import type { Entry, Job, Listing, Loaded, OpenStore, StateRecord, Store, Write } from '../ports.js';
-import { byUrgency } from '../ports.js';
+import type { Entry, Job, Listing, Loaded, OpenStore, StateRecord, Store, Write } from '../model/ports.js';
+import { byUrgency } from '../model/ports.js';
 
 /** A store for tests: it behaves like `sqlite()`, and lasts as long as the object does. */
 export function memory(): Store {

@@ -1,6 +1,6 @@
 import { describeValue } from '../../../base/errors.js';
 import type { Workflow } from '../../../workflow/index.js';
-import type { ListOptions } from '../../../workflow/inspection.js';
+import type { ListOptions } from '../../../workflow/client/inspection.js';
 import { command, usageError } from '../../args/command.js';
 import { withWorkflow } from '../../run/with-workflow.js';
 import { COMMON } from '../../args/options.js';

@@ -1,0 +1,97 @@
+import { assertArgument, checkOptions, checkRange } from '../../base/checks.js';
+import { decode } from '../model/encoding.js';
+import type { Engine } from '../execution/engine.js';
+import type { Status } from '../model/ports.js';
+import type { RecordedError } from '../model/recorded-error.js';
+import { checkName } from '../model/settings.js';
+import { idOf, standingOf, type Happening, type Id } from '../model/document-state.js';
+import { checkId } from '../storage/storage.js';
+
+/** A document, with all that has happened to it. Times are in milliseconds since 1970. */
+export interface Inspection<Doc> {
+  id: Id;
+  state: string;
+  status: Status;
+  meta: Record<string, unknown>;
+  /** Oldest first. `kind` is there only on a move that was not a handler's transition. */
+  transitions: {
+    from: string;
+    to: string;
+    start: number;
+    end: number;
+    kind?: 'failure' | 'rewind' | 'play';
+  }[];
+  /** Oldest first, each with the state that it happened in. */
+  errors: (RecordedError & { state: string; at: number })[];
+  doc: Doc;
+}
+
+export interface ListOptions {
+  state?: string;
+  status?: Status;
+  /** Default: 100. */
+  limit?: number;
+  /** The last id of the page before. */
+  after?: Id;
+}
+
+/** One line of `list`. */
+export interface Listed {
+  id: Id;
+  state: string;
+  status: Status;
+  updatedAt: number;
+}
+
+const STATUSES = ['running', 'paused', 'finished', 'failed'];
+
+export async function inspect({ storage }: Engine, id: Id): Promise<Inspection<unknown>> {
+  const found = await storage.find(id);
+  const { standing } = found;
+  // Without what was committed since the record was read.
+  const entries = (await storage.store.history(standing.id)).slice(1, standing.last + 1);
+  const history = entries.map(({ detail }) => JSON.parse(detail) as Happening);
+  return {
+    id: idOf(standing),
+    state: standing.state,
+    status: standing.status,
+    meta: (decode(standing.memo) as Pick<Inspection<unknown>, 'meta'>).meta,
+    transitions: history
+      .filter(({ kind, error }) => kind !== 'rewind' || !error)
+      .map(({ kind, from, to, start, end }) => ({
+        from: from!,
+        to,
+        start,
+        end,
+        ...(kind !== 'transition' && { kind: kind as 'play' }),
+      })),
+    errors: history.flatMap(({ error, from, end }) => (error ? [{ ...error, state: from!, at: end }] : [])),
+    doc: decode(await storage.current(found)),
+  };
+}
+
+export async function list({ storage }: Engine, options: ListOptions): Promise<Listed[]> {
+  checkOptions('list()', options, ['state', 'status', 'limit', 'after']);
+  const { state, status, limit = 100, after } = options;
+  if (state !== undefined) checkName('list(): state', state);
+  if (after !== undefined) checkId(after);
+  assertArgument(
+    status === undefined || STATUSES.includes(status),
+    'list(): status',
+    `one of ${STATUSES.join(', ')}`,
+    status,
+  );
+  checkRange('list(): limit', limit, 1);
+  const records = await storage.store.list({
+    state,
+    status,
+    limit: Math.floor(limit),
+    after: after?.toString(),
+  });
+  return records.map((record) => ({
+    id: idOf(standingOf(record)),
+    state: record.state,
+    status: record.status,
+    updatedAt: record.updatedAt,
+  }));
+}

@@ -1,0 +1,143 @@
+import { DuctedError, describeValue } from '../../base/errors.js';
+import { batched } from './batcher.js';
+import { OwnDocs } from './adapters/docs.js';
+import { inProcessQueue, ownQueue } from './adapters/queue.js';
+import { OwnStates } from './adapters/states.js';
+import { pollingQueue } from './polling.js';
+import type { Job, Loaded, OpenQueue, OpenStore, QueueSettings, Store, Write } from '../model/ports.js';
+import { checkName, isPort, type Settings } from '../model/settings.js';
+import { standingOf, type Id, type Standing } from '../model/document-state.js';
+
+/** A document as it was loaded. `doc` is its stored text, and `live` what a doc store holds, where that is known. */
+export interface Found {
+  readonly standing: Standing;
+  readonly doc: string;
+  readonly live?: string;
+}
+
+/** The back ends of one workflow, open, with single calls gathered into batches. */
+export class Storage {
+  readonly workflow: string;
+  readonly store: OpenStore;
+  readonly queue: OpenQueue;
+  /** The doc store, if documents are copied to it after each commit. */
+  readonly docs: OwnDocs | undefined;
+  /** The queue may lose a job, and the store can tell. */
+  readonly needsSweeping: boolean;
+  /** A worker may go on with a document's next transition. A queue of the user's own gets to see each one instead. */
+  readonly mayChain: boolean;
+  readonly write: (write: Write) => Promise<boolean>;
+  readonly enqueue: (job: Job) => Promise<void>;
+  readonly #load: (id: string) => Promise<Loaded | undefined>;
+  readonly #peek: (id: string) => Promise<Loaded | undefined>;
+
+  /** `fallback` makes the store, if the settings name none. */
+  static async open(
+    settings: Settings,
+    queueSettings: QueueSettings,
+    fallback: () => Store,
+  ): Promise<Storage> {
+    const { workflow } = queueSettings;
+    const { docStore, queue: given } = settings;
+    const states = settings.store ?? settings.stateStore;
+    let store: OpenStore;
+    let pollMs = 0;
+    if (states && !isPort(states)) store = new OwnStates(workflow, states as never);
+    else if (!states && docStore) store = new OwnStates(workflow, docStore, settings.embedStateInDocProp);
+    else {
+      const port = (states as Store | undefined) ?? fallback();
+      if (port.pollMs === undefined && !given) {
+        throw new DuctedError(
+          'BAD_ARGUMENT',
+          `The store of ${describeValue(workflow)} needs a queue. Add queue: bullmq(url).`,
+        );
+      }
+      pollMs = port.pollMs ?? 0;
+      store = await port.open(workflow);
+    }
+    try {
+      const own = store instanceof OwnStates;
+      const port = given
+        ? isPort(given)
+          ? given
+          : ownQueue(given as never)
+        : own
+          ? inProcessQueue()
+          : pollingQueue(store, pollMs);
+      return new Storage(workflow, store, await port.open(queueSettings), settings);
+    } catch (error) {
+      await store.close();
+      throw error;
+    }
+  }
+
+  private constructor(workflow: string, store: OpenStore, queue: OpenQueue, settings: Settings) {
+    const { docStore, queue: given } = settings;
+    this.workflow = workflow;
+    this.store = store;
+    this.queue = queue;
+    this.docs = docStore && (settings.store ?? settings.stateStore) ? new OwnDocs(docStore) : undefined;
+    this.needsSweeping = !!given && !(store instanceof OwnStates);
+    this.mayChain = !given || isPort(given);
+    const sizeOf = ({ record, entry }: Write): number => record.detail.length * 2 + (entry?.doc?.length ?? 0);
+    // The user's own store takes one document at a time: a batch would only make one fault the fault of all.
+    const gather: typeof batched = store instanceof OwnStates ? alone : batched;
+    this.write = gather(
+      (writes: Write[]) => store.write(writes),
+      ({ record }) => record.id,
+      sizeOf,
+    );
+    this.enqueue = batched<Job, void>(
+      (jobs) => queue.add(jobs),
+      ({ id }) => id,
+    );
+    this.#load = gather((ids: string[]) => store.load(ids, true), String);
+    this.#peek = gather((ids: string[]) => store.load(ids, false), String);
+  }
+
+  async load(id: string): Promise<Found | undefined> {
+    const loaded = await this.#load(id);
+    return loaded && { standing: standingOf(loaded.record), doc: loaded.doc!, live: loaded.live };
+  }
+
+  /** Without the document. */
+  async peek(id: string): Promise<Standing | undefined> {
+    const loaded = await this.#peek(id);
+    return loaded && standingOf(loaded.record);
+  }
+
+  /** Throws unless there is such a document. */
+  async find(id: Id): Promise<Found> {
+    checkId(id);
+    const found = await this.load(`${id}`);
+    if (!found) throw this.missing(id);
+    return found;
+  }
+
+  missing(id: Id): DuctedError {
+    return new DuctedError(
+      'NOT_FOUND',
+      `The workflow ${describeValue(this.workflow)} has no document ${describeValue(id)}. It was never pushed here, or it was pruned.`,
+    );
+  }
+
+  /** The text of the document that the next handler is to get: it may have been edited in its doc store. */
+  async current({ standing, doc, live }: Found): Promise<string> {
+    if (!this.docs || standing.uncopied) return live ?? doc;
+    return (await this.docs.read(standing.docId ?? standing.id)) ?? doc;
+  }
+
+  async close(): Promise<void> {
+    await this.queue.close().finally(() => this.store.close());
+  }
+}
+
+export function checkId(id: unknown): asserts id is Id {
+  if (!Number.isFinite(id)) checkName("A document's id, if it is no number,", id);
+}
+
+function alone<Item, Answer>(
+  many: (items: Item[]) => Promise<Answer[] | void>,
+): (item: Item) => Promise<Answer> {
+  return async (item) => (await many([item]))![0]!;
+}

@@ -1,0 +1,150 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import pLimit, { type LimitFunction } from 'p-limit';
+import { DuctedError, describeValue } from '../../base/errors.js';
+import { KeyedMutex } from '../../base/mutex.js';
+import { commit, copy, handingBack } from '../execution/commit.js';
+import type { Engine } from '../execution/engine.js';
+import type { Lease } from '../execution/lease.js';
+import type { Job } from '../model/ports.js';
+import { Quarantine } from './quarantine.js';
+import { rewindFailure, rewindOne } from '../execution/rewind.js';
+import { CHORES, jobOf, laneOf } from '../model/document-state.js';
+import type { Found } from '../storage/storage.js';
+import { consumeAndSweep } from './sweeping.js';
+import { failure, transition } from '../execution/transition.js';
+
+/** A document is failed when its worker has gone this many times in one transition. */
+const MAX_CRASHES = 5;
+/** From this many on it runs alone, so that the next crash is known to be its own. */
+const SUSPECT_CRASHES = 2;
+/** After this many transitions in a row, a document goes back to the queue, so that a loop starves no other. */
+const MAX_CHAIN = 16;
+const PAUSE_MS = 500;
+
+/** Takes jobs, leases their documents and works on them. */
+export class Worker {
+  readonly #engine: Engine;
+  readonly #slots: LimitFunction;
+  readonly #quarantine: Quarantine;
+  /** Keeps the jobs of one document from overlapping. */
+  readonly #mutex = new KeyedMutex<string>();
+  #lanes = new Set<string>();
+  #stopConsuming: (() => Promise<void>) | undefined;
+  #stopped = false;
+
+  constructor(engine: Engine) {
+    this.#engine = engine;
+    this.#slots = pLimit(engine.settings.concurrency);
+    this.#quarantine = new Quarantine(engine.settings.leaseMs);
+  }
+
+  /** Starts on those of these states that it does not work on yet. */
+  work(states: readonly string[]): void {
+    const { storage, settings, reporter } = this.#engine;
+    if (this.#stopped || states.every((state) => this.#lanes.has(state))) return;
+    this.#stopConsuming?.().catch(reporter.trouble);
+    const lanes = [...(this.#lanes = new Set([...states, CHORES]))];
+    const take = (job: Job): Promise<void> => this.#take(job);
+    this.#stopConsuming = storage.needsSweeping
+      ? consumeAndSweep(storage, lanes, take, { ...settings, onTrouble: reporter.trouble })
+      : storage.queue.consume(lanes, take);
+  }
+
+  /** Takes nothing new, and resolves when the work under way has ended. */
+  async stop(): Promise<void> {
+    this.#stopped = true;
+    this.#quarantine.lift();
+    await this.#stopConsuming?.().catch(this.#engine.reporter.trouble);
+    await this.#mutex.idle();
+  }
+
+  #take(job: Job): Promise<void> {
+    return this.#mutex.run(job.id, () =>
+      this.#slots(() => this.#attend(job)).catch((error) => this.#putBack(job, error)),
+    );
+  }
+
+  /** The store has failed. The pause keeps a worker from spinning while it is down. */
+  async #putBack(job: Job, error: unknown): Promise<void> {
+    const { storage, reporter } = this.#engine;
+    reporter.trouble(error);
+    if (!this.#stopped) await sleep(PAUSE_MS);
+    await storage.enqueue(again(job)).catch(reporter.trouble);
+  }
+
+  async #attend(job: Job): Promise<void> {
+    const { storage } = this.#engine;
+    await this.#quarantine.over;
+    if (this.#stopped) return storage.enqueue(again(job));
+    const found = await storage.load(job.id);
+    if (found?.standing.status !== 'running') return;
+    const { standing } = found;
+    // A stale or early job makes the right one, in case the process that should have made that died first.
+    if (!this.#lanes.has(laneOf(standing)) || standing.dueAt > Date.now()) {
+      if (standing.version !== job.version) return storage.enqueue(jobOf(standing));
+      // The queue's clock is ahead of this one.
+      await sleep(Math.max(1, Math.min(standing.dueAt - Date.now() + 1, PAUSE_MS)));
+      if (standing.dueAt > Date.now()) return storage.enqueue(again(job));
+    }
+    // Copying runs none of the user's handlers, and must be done however long it takes.
+    const crashes = standing.crashes + (standing.leased && !standing.uncopied ? 1 : 0);
+    const work = (): Promise<void> =>
+      this.#stopped ? storage.enqueue(again(job)) : this.#work(found, crashes);
+    return this.#quarantine.run(work, crashes >= SUSPECT_CRASHES && crashes < MAX_CRASHES);
+  }
+
+  #work(found: Found, crashes: number): Promise<void> {
+    const engine = this.#engine;
+    const { reporter } = engine;
+    return engine.leases.hold(engine.storage, found, async (lease) => {
+      let isMine = false;
+      try {
+        await lease.write({ leased: true, crashes });
+        isMine = true;
+        if (found.standing.leased)
+          reporter.warn(lease.standing, `taken over in ${lease.standing.state}: its worker has gone silent`);
+        else reporter.verbose(lease.standing, `leased in ${lease.standing.state}`);
+        await handingBack(engine, lease, () =>
+          this.#chain(lease, crashes >= SUSPECT_CRASHES ? 1 : MAX_CHAIN),
+        );
+      } catch (error) {
+        if (!lease.ended) throw error;
+        if (isMine) reporter.verbose(lease.standing, lease.ended.message);
+      }
+    });
+  }
+
+  /** Each commit that leads to a state of this worker's also leases the document, which saves a job and a write. */
+  async #chain(lease: Lease, length: number): Promise<void> {
+    const engine = this.#engine;
+    let left = engine.storage.mayChain ? length : 1;
+    const keep = (state: string): boolean =>
+      left > 0 && this.#lanes.has(state) && !this.#stopped && !this.#quarantine.over;
+    while (lease.standing.leased) {
+      const { id, state, uncopied, rewindTo, crashes } = lease.standing;
+      left--;
+      if (uncopied) await copy(engine, lease, false);
+      else if (crashes >= MAX_CRASHES) {
+        const problem = `The worker of ${describeValue(id)} died, or was blocked for a whole lease, ${crashes} times in ${describeValue(state)}`;
+        const error = new DuctedError(
+          'CRASHED',
+          `${problem}. Mend the handler or raise leaseMs, and play it.`,
+        );
+        const now = Date.now();
+        await commit(
+          engine,
+          lease,
+          rewindTo === undefined
+            ? failure(engine, lease, error, now, keep)
+            : rewindFailure(lease.standing, error, now),
+        );
+      } else if (rewindTo === undefined) await transition(engine, lease, keep);
+      else await rewindOne(engine, lease);
+    }
+  }
+}
+
+/** The same job, but for its `dueAt`, by which a queue tells it from the one that is being delivered. */
+function again(job: Job): Job {
+  return { ...job, dueAt: Math.max(job.dueAt + 1, Date.now()) };
+}
