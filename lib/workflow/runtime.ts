@@ -12,7 +12,7 @@ import { areWorkersDisabled } from './worker-switch.js';
 import { Worker } from './worker/worker.js';
 
 /** Waiting does not mend these. */
-const LASTING = ['BAD_ARGUMENT', 'MISSING_PEER', 'NEWER_FORMAT', 'BAD_STORE'];
+const FATAL_CODES = ['BAD_ARGUMENT', 'MISSING_PEER', 'NEWER_FORMAT', 'BAD_STORE'];
 const REOPEN_MS = 1000;
 /** How long clean-up may take, once `close` has aborted the handlers. */
 const CLEAN_UP_MS = 5000;
@@ -71,20 +71,20 @@ export class Runtime {
     const { settings } = this;
     const reporter = this.#reporter;
     const { concurrency, leaseMs } = settings;
-    const onTrouble = reporter.trouble;
+    const onBackendError = reporter.onBackendError;
     const storage = await Storage.open(
       settings,
-      { workflow: reporter.workflow, concurrency, leaseMs, onTrouble },
+      { workflow: reporter.workflow, concurrency, leaseMs, onBackendError },
       this.#defaultStore,
     );
-    const leases = new Leases(leaseMs, onTrouble);
+    const leases = new Leases(leaseMs, onBackendError);
     return {
       definition: this.#definition,
       settings,
       storage,
       reporter,
       leases,
-      results: new Results(storage, onTrouble),
+      results: new Results(storage, onBackendError),
     };
   }
 
@@ -97,8 +97,8 @@ export class Runtime {
       (this.#worker ??= new Worker(engine)).work(this.#definition.chosenBy(this.settings.work));
     } catch (error) {
       if (this.#closing) return;
-      this.#reporter.trouble(error);
-      if (!LASTING.includes((error as DuctedError).code)) this.workSoon(REOPEN_MS);
+      this.#reporter.onBackendError(error);
+      if (!FATAL_CODES.includes((error as DuctedError).code)) this.workSoon(REOPEN_MS);
     }
   }
 

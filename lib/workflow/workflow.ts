@@ -14,14 +14,15 @@ import { decode } from './model/encoding.js';
 import { defineFromPipe } from './definition/from-pipe.js';
 import { inspect, list, type Inspection, type Listed, type ListOptions } from './client/inspection.js';
 import type { Store } from './model/ports.js';
-import { parcelOf, push, pushMany } from './client/push.js';
-import { reviveError } from './model/recorded-error.js';
+import { encodeDocument, push, pushMany } from './client/push.js';
+import { deserializeError } from './model/recorded-error.js';
 import { Reporter, type WorkflowEvents } from './execution/reporter.js';
-import { back } from './execution/rewind.js';
 import { Runtime } from './runtime.js';
-import { checkName, settingsOf, type WorkflowOptions } from './model/settings.js';
-import type { Id, Standing } from './model/document-state.js';
-import { cancel, play } from './client/steering.js';
+import { checkStorableName, settingsOf, type WorkflowOptions } from './model/settings.js';
+import type { Id, DocumentState } from './model/document-state.js';
+import { cancel } from './client/cancel.js';
+import { play } from './client/play.js';
+import { back } from './client/back.js';
 import { checkId } from './storage/storage.js';
 
 /** It returns a promise, or takes a Node callback last. */
@@ -41,7 +42,7 @@ export class Workflow<Doc = Record<string, unknown>> {
 
   /** @internal */
   constructor(name: string, options: WorkflowOptions, defaultStore: () => Store) {
-    checkName('workflow(): the name', name);
+    checkStorableName('workflow(): the name', name);
     const settings = settingsOf(options);
     this.name = name;
     this.#reporter = new Reporter(name, settings);
@@ -99,8 +100,8 @@ export class Workflow<Doc = Record<string, unknown>> {
   /** Gives the document's id, once it is stored and queued: its `id` or `_id`, or else a new one. */
   readonly push: Operation<[doc: Doc] | [doc: Doc, meta?: object], Id> = operation(
     async (doc: Doc, meta?: object) => {
-      const parcel = parcelOf(this.#runtime.settings, doc, meta);
-      return this.#runtime.use((engine) => push(engine, parcel));
+      const encoded = encodeDocument(this.#runtime.settings, doc, meta);
+      return this.#runtime.use((engine) => push(engine, encoded));
     },
   );
 
@@ -112,10 +113,10 @@ export class Workflow<Doc = Record<string, unknown>> {
       'an array of documents',
       docs,
     );
-    const parcels = Array.from(docs, (doc, place) =>
-      parcelOf(this.#runtime.settings, doc, {}, `docs[${place}]`),
+    const documents = Array.from(docs, (doc, place) =>
+      encodeDocument(this.#runtime.settings, doc, {}, `docs[${place}]`),
     );
-    return this.#runtime.use((engine) => pushMany(engine, parcels));
+    return this.#runtime.use((engine) => pushMany(engine, documents));
   });
 
   /** Waits for the finished document, or throws the error that it failed with. */
@@ -125,14 +126,14 @@ export class Workflow<Doc = Record<string, unknown>> {
       const { signal } = checkOptions('result()', options, ['signal']);
       const { results, storage } = await this.#runtime.engine();
       const found = await results.until(`${id}`, isOver, signal);
-      if (found.standing.status === 'failed') throw reviveError(found.standing.failure!.error);
-      return decode(await storage.current(found)) as Doc;
+      if (found.current.status === 'failed') throw deserializeError(found.current.failure!.error);
+      return decode(await storage.currentDoc(found)) as Doc;
     },
   );
 
   /** The name of the document's state. */
   readonly state: Operation<[id: Id], string> = operation((id) =>
-    this.#runtime.use(async ({ storage }) => (await storage.find(id)).standing.state),
+    this.#runtime.use(async ({ storage }) => (await storage.find(id)).current.state),
   );
 
   /** Banzai's name for `state`. */
@@ -157,7 +158,7 @@ export class Workflow<Doc = Record<string, unknown>> {
   readonly back: Operation<[id: Id, to: string] | [id: Id, from: string, to: string], void> = operation(
     async (id: Id, ...states: string[]) => {
       const [to, from] = states.reverse();
-      checkName('back(): the state', to);
+      checkStorableName('back(): the state', to);
       return this.#runtime.use((engine) => back(engine, id, from, to));
     },
   );
@@ -228,6 +229,6 @@ function operation<Args extends unknown[], Result>(
     typeof args.at(-1) === 'function' ? withCallback(...args) : promised(...args)) as Operation<Args, Result>;
 }
 
-function isOver({ status }: Standing): boolean {
+function isOver({ status }: DocumentState): boolean {
   return status === 'finished' || status === 'failed';
 }

@@ -5,7 +5,7 @@ import { hasCutPassword, hidePassword, hostIn } from '../../sql/server-url.js';
 /** How long a server may take to accept a connection. */
 export const CONNECT_MS = 10_000;
 /** How long closing waits for a server, which may be gone. */
-export const GOODBYE_MS = 2000;
+export const CLOSE_TIMEOUT_MS = 2000;
 
 const UNREACHABLE =
   /\bE(CONN[A-Z]+|NOTFOUND|AI_AGAIN|TIMEDOUT|PIPE|NOENT|(HOST|NET)UNREACH)\b|no answer in|timeout|error happened in your connection|connection (terminated|is closed)|terminating connection|database system is/i;

@@ -3,8 +3,8 @@ import { decode } from '../model/encoding.js';
 import type { Engine } from '../execution/engine.js';
 import type { Status } from '../model/ports.js';
 import type { RecordedError } from '../model/recorded-error.js';
-import { checkName } from '../model/settings.js';
-import { idOf, standingOf, type Happening, type Id } from '../model/document-state.js';
+import { checkStorableName } from '../model/settings.js';
+import { parseEvent, idOf, parseRecord, type Id } from '../model/document-state.js';
 import { checkId } from '../storage/storage.js';
 
 /** A document, with all that has happened to it. Times are in milliseconds since 1970. */
@@ -47,15 +47,15 @@ const STATUSES = ['running', 'paused', 'finished', 'failed'];
 
 export async function inspect({ storage }: Engine, id: Id): Promise<Inspection<unknown>> {
   const found = await storage.find(id);
-  const { standing } = found;
+  const { current } = found;
   // Without what was committed since the record was read.
-  const entries = (await storage.store.history(standing.id)).slice(1, standing.last + 1);
-  const history = entries.map(({ detail }) => JSON.parse(detail) as Happening);
+  const entries = (await storage.store.history(current.id)).slice(1, current.lastSeq + 1);
+  const history = entries.map(({ detail }) => parseEvent(detail));
   return {
-    id: idOf(standing),
-    state: standing.state,
-    status: standing.status,
-    meta: (decode(standing.memo) as Pick<Inspection<unknown>, 'meta'>).meta,
+    id: idOf(current),
+    state: current.state,
+    status: current.status,
+    meta: (decode(current.context) as Pick<Inspection<unknown>, 'meta'>).meta,
     transitions: history
       .filter(({ kind, error }) => kind !== 'rewind' || !error)
       .map(({ kind, from, to, start, end }) => ({
@@ -66,14 +66,14 @@ export async function inspect({ storage }: Engine, id: Id): Promise<Inspection<u
         ...(kind !== 'transition' && { kind: kind as 'play' }),
       })),
     errors: history.flatMap(({ error, from, end }) => (error ? [{ ...error, state: from!, at: end }] : [])),
-    doc: decode(await storage.current(found)),
+    doc: decode(await storage.currentDoc(found)),
   };
 }
 
 export async function list({ storage }: Engine, options: ListOptions): Promise<Listed[]> {
   checkOptions('list()', options, ['state', 'status', 'limit', 'after']);
   const { state, status, limit = 100, after } = options;
-  if (state !== undefined) checkName('list(): state', state);
+  if (state !== undefined) checkStorableName('list(): state', state);
   if (after !== undefined) checkId(after);
   assertArgument(
     status === undefined || STATUSES.includes(status),
@@ -89,7 +89,7 @@ export async function list({ storage }: Engine, options: ListOptions): Promise<L
     after: after?.toString(),
   });
   return records.map((record) => ({
-    id: idOf(standingOf(record)),
+    id: idOf(parseRecord(record)),
     state: record.state,
     status: record.status,
     updatedAt: record.updatedAt,

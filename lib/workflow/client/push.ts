@@ -4,40 +4,50 @@ import { DuctedError, describeValue, toError } from '../../base/errors.js';
 import { encode } from '../model/encoding.js';
 import type { Engine } from '../execution/engine.js';
 import { idIn } from '../storage/adapters/call.js';
-import { OwnStates } from '../storage/adapters/states.js';
+import { SimpleStoreAdapter } from '../storage/adapters/states.js';
 import type { Write } from '../model/ports.js';
 import type { Settings } from '../model/settings.js';
 import {
-  afresh,
+  serializeEvent,
+  withNewAttempt,
   idOf,
   jobOf,
-  recordOf,
-  type Happening,
+  serializeRecord,
+  type HistoryEvent,
   type Id,
-  type Standing,
+  type DocumentState,
 } from '../model/document-state.js';
 import { checkId } from '../storage/storage.js';
 
 /** A document as it was when it was pushed. */
-export interface Parcel {
+export interface EncodedDocument {
   readonly id: Id | undefined;
   readonly doc: string;
-  readonly memo: string;
+  readonly context: string;
 }
 
 /** Checks and encodes at once, so that the caller may go on changing its object. */
-export function parcelOf({ maxDocBytes }: Settings, doc: unknown, meta: unknown = {}, what = 'doc'): Parcel {
+export function encodeDocument(
+  { maxDocBytes }: Settings,
+  doc: unknown,
+  meta: unknown = {},
+  what = 'doc',
+): EncodedDocument {
   assertArgument(doc !== undefined, `push(): ${what}`, 'a document', doc);
   assertArgument(meta && typeof meta === 'object', 'push(): meta', 'an object', meta);
   const id = idIn(doc);
   if (id !== undefined) checkId(id);
-  return { id, doc: encode(doc, what, maxDocBytes), memo: `{"meta":${encode(meta, 'meta', maxDocBytes)}}` };
+  return {
+    id,
+    doc: encode(doc, what, maxDocBytes),
+    context: `{"meta":${encode(meta, 'meta', maxDocBytes)}}`,
+  };
 }
 
 /** Stores and queues all of them, or, if one has an id that is taken, none. Only a race or a fault leaves a part. */
-export async function pushMany(engine: Engine, parcels: Parcel[]): Promise<Id[]> {
+export async function pushMany(engine: Engine, documents: EncodedDocument[]): Promise<Id[]> {
   const seen = new Set<string>();
-  const checks = parcels.map(async ({ id }) => {
+  const checks = documents.map(async ({ id }) => {
     if (id === undefined) return;
     const isRepeated = seen.has(`${id}`);
     seen.add(`${id}`);
@@ -45,7 +55,7 @@ export async function pushMany(engine: Engine, parcels: Parcel[]): Promise<Id[]>
       throw duplicate(engine, id, ' None of these documents was stored.');
   });
   await Promise.all(checks);
-  const outcomes = await Promise.allSettled(parcels.map((parcel) => push(engine, parcel)));
+  const outcomes = await Promise.allSettled(documents.map((encoded) => push(engine, encoded)));
   return outcomes.map((outcome) => {
     if (outcome.status === 'rejected') throw outcome.reason;
     return outcome.value;
@@ -53,27 +63,27 @@ export async function pushMany(engine: Engine, parcels: Parcel[]): Promise<Id[]>
 }
 
 /** Stores the document, and then queues it. */
-export async function push(engine: Engine, parcel: Parcel): Promise<Id> {
+export async function push(engine: Engine, encoded: EncodedDocument): Promise<Id> {
   const { storage, reporter } = engine;
   const { store, docs } = storage;
-  const { id: docId, doc } = docs ? await docs.adopt(parcel.id, parcel.doc) : parcel;
-  const standing = first(engine, docId ?? randomUUID(), parcel.memo, docs && docId);
-  const write = writeOf(standing, doc);
+  const { id: docId, doc } = docs ? await docs.adopt(encoded.id, encoded.doc) : encoded;
+  const current = initialState(engine, docId ?? randomUUID(), encoded.context, docs && docId);
+  const write = writeOf(current, doc);
   // Only a store of the user's own may choose the id.
   const id =
-    store instanceof OwnStates
-      ? await store.create(write, parcel.id ?? docId, parcel.id === undefined)
+    store instanceof SimpleStoreAdapter
+      ? await store.create(write, encoded.id ?? docId, encoded.id === undefined)
       : (await storage.write(write))
-        ? idOf(standing)
+        ? idOf(current)
         : undefined;
   if (id === undefined) {
     // The earlier push may have died before it queued the document, and this may be its second try.
-    const earlier = await storage.peek(standing.id).catch(() => undefined);
+    const earlier = await storage.peek(current.id).catch(() => undefined);
     if (earlier?.status === 'running' && !storage.needsSweeping)
       await storage.enqueue(jobOf(earlier)).catch(() => {});
-    throw duplicate(engine, idOf(standing));
+    throw duplicate(engine, idOf(current));
   }
-  const stored = `${id}` === standing.id ? standing : { ...standing, id: `${id}` };
+  const stored = `${id}` === current.id ? current : { ...current, id: `${id}` };
   reporter.verbose(stored, 'pushed');
   await storage.enqueue(jobOf(stored)).catch((cause) => {
     const fix = storage.needsSweeping
@@ -88,9 +98,9 @@ export async function push(engine: Engine, parcel: Parcel): Promise<Id> {
   return id;
 }
 
-function first({ settings }: Engine, id: Id, memo: string, docId: Id | undefined): Standing {
+function initialState({ settings }: Engine, id: Id, context: string, docId: Id | undefined): DocumentState {
   const now = Date.now();
-  return afresh({
+  return withNewAttempt({
     id: `${id}`,
     state: settings.initialState,
     status: 'running' as const,
@@ -98,10 +108,10 @@ function first({ settings }: Engine, id: Id, memo: string, docId: Id | undefined
     leased: false,
     updatedAt: now,
     docAt: 0,
-    top: 0,
-    last: 0,
-    memo,
-    writer: '',
+    headSeq: 0,
+    lastSeq: 0,
+    context,
+    leaseOwner: '',
     numericId: typeof id === 'number' || undefined,
     docId,
     // Not 1: an id may be pruned and pushed again, and no version of its earlier life may come up again.
@@ -109,10 +119,10 @@ function first({ settings }: Engine, id: Id, memo: string, docId: Id | undefined
   });
 }
 
-function writeOf(standing: Standing, doc: string): Write {
-  const { state: to, updatedAt: now, memo } = standing;
-  const happening: Happening = { kind: 'push', to, start: now, end: now, docAt: 0, memo };
-  return { record: recordOf(standing), entry: { seq: 0, detail: JSON.stringify(happening), doc } };
+function writeOf(current: DocumentState, doc: string): Write {
+  const { state: to, updatedAt: now, context } = current;
+  const event: HistoryEvent = { kind: 'push', to, start: now, end: now, docAt: 0, context };
+  return { record: serializeRecord(current), entry: { seq: 0, detail: serializeEvent(event), doc } };
 }
 
 function duplicate({ storage }: Engine, id: Id, more = ''): DuctedError {

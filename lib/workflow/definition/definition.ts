@@ -6,10 +6,10 @@ import { backoff, RETRY_OPTIONS, type RetryOptions } from '../../base/backoff.js
 import { DESCRIPTOR, type HelperDescriptor } from '../../base/descriptor.js';
 import { timeout } from '../../steps/timeout.js';
 import { conditionStep, stepOf } from './banzai.js';
-import { checkName } from '../model/settings.js';
+import { checkStorableName } from '../model/settings.js';
 
 /** What a handler has beside the document: on `ctx`, or on `this` in Banzai's form. */
-export interface Extras {
+export interface HandlerProps {
   /** What was pushed beside the document. Changes to it are stored with the transition. */
   meta: Record<string, unknown>;
   /** An idempotency key: the same for every attempt at this transition, and new after a rewind. */
@@ -21,11 +21,11 @@ export interface Extras {
 }
 
 /** The context of a step that is a handler. */
-export type HandlerContext<Doc> = Context<Doc> & Extras;
+export type HandlerContext<Doc> = Context<Doc> & HandlerProps;
 
 /** Banzai's form. `done(error, newDoc)` ends it; no document means the same one. */
 export type BanzaiHandler<Doc> = (
-  this: Extras,
+  this: HandlerProps,
   doc: Doc,
   done: (error?: unknown, doc?: Doc) => void,
 ) => unknown;
@@ -34,7 +34,7 @@ export type StepHandler<Doc> = ((ctx: HandlerContext<Doc>) => unknown) | StepPip
 
 /** It gives a boolean or a promise of one, or calls `done(error, holds)`. */
 export type Condition<Doc> = (
-  this: Extras,
+  this: HandlerProps,
   doc: Doc,
   done: (error?: unknown, holds?: unknown) => void,
 ) => unknown;
@@ -107,7 +107,7 @@ export class Definition {
     options: TransitionOptions<never, unknown>,
     shown: unknown = handler,
   ): void {
-    checkName('on(): the state', from);
+    checkStorableName('on(): the state', from);
     const owner = `on(${JSON.stringify(from)})`;
     if (from === this.#entrance?.state)
       throw new DuctedError('BAD_ARGUMENT', `${owner} would never be taken. Call it before from().`);
@@ -117,7 +117,7 @@ export class Definition {
     const conditions = [condition].flat() as Condition<unknown>[];
     checkSteps(owner, [handler], 'the handler');
     if (undo !== undefined) checkSteps(owner, [undo], 'undo');
-    if (next !== undefined) checkName(`${owner}: next`, next);
+    if (next !== undefined) checkStorableName(`${owner}: next`, next);
     if (timeoutMs !== undefined) checkRange(`${owner}: timeoutMs`, timeoutMs);
     assertArgument(Number.isFinite(priority), `${owner}: priority`, 'a number', priority);
     checkOptions(`${owner}: retry`, retry, RETRY_OPTIONS);

@@ -9,7 +9,7 @@ export const JUMP: unique symbol = Symbol('jump');
 const GIVEN = ['meta', 'failure', 'log'];
 
 /** What the contexts of one handler's run have beside their own members. */
-export class RunExtras {
+export class HandlerRunProps {
   meta: unknown;
   readonly failure: Error | undefined;
   readonly log: unknown;
@@ -26,7 +26,7 @@ export class RunExtras {
 }
 
 /** Encodes the meta, and what steps put on the context. Throws if that cannot be stored. */
-export function memoOf(extras: RunExtras, maxBytes: number): string {
+export function encodeContext(extras: HandlerRunProps, maxBytes: number): string {
   const own = Object.entries(extras).filter(
     ([name, value]) => !GIVEN.includes(name) && !(value instanceof ComputedProp),
   );

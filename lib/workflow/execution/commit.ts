@@ -1,15 +1,15 @@
 import type { Engine } from './engine.js';
 import type { Lease, Patch } from './lease.js';
-import { jobOf, type Happening } from '../model/document-state.js';
+import { serializeEvent, jobOf, type HistoryEvent } from '../model/document-state.js';
 
 /** One step of a document's history, ready to be committed. */
-export interface Change {
+export interface Commit {
   /** With `leased`, the same worker goes on with the document. */
   readonly patch: Patch;
-  readonly happening?: Omit<Happening, 'docAt' | 'memo' | 'final' | 'previous' | 'end'>;
+  readonly event?: Omit<HistoryEvent, 'docAt' | 'context' | 'final' | 'previous' | 'end'>;
   /** The document's text, if it has changed. Unless `patch.docAt` says where it is stored, it goes into the entry. */
   readonly doc?: string;
-  /** The error that the happening has the record of. */
+  /** The error that the event has the record of. */
   readonly error?: Error;
 }
 
@@ -20,58 +20,62 @@ export interface Change {
 export async function commit(
   engine: Engine,
   lease: Lease,
-  { patch, happening, doc, error }: Change,
+  { patch, event: draft, doc, error }: Commit,
 ): Promise<void> {
-  const { standing } = lease;
-  const seq = standing.last + 1;
+  const { current } = lease;
+  const seq = current.lastSeq + 1;
   const isNew = doc !== undefined && patch.docAt === undefined;
-  const { status = standing.status, docAt = isNew ? seq : standing.docAt, memo = standing.memo } = patch;
-  const { final } = 'final' in patch ? patch : standing;
-  const said: Happening | undefined =
-    happening && Object.assign({ end: Date.now(), previous: standing.top, docAt, memo, final }, happening);
+  const { status = current.status, docAt = isNew ? seq : current.docAt, context = current.context } = patch;
+  const { final } = 'final' in patch ? patch : current;
+  const event: HistoryEvent | undefined =
+    draft && Object.assign({ end: Date.now(), previous: current.headSeq, docAt, context, final }, draft);
   const mustCopy = doc !== undefined && !!engine.storage.docs;
   await lease.write(
     Object.assign(
-      said ? { docAt, top: seq, last: seq } : { docAt },
+      event ? { docAt, headSeq: seq, lastSeq: seq } : { docAt },
       patch,
-      mustCopy && ({ status: 'running', leased: true, uncopied: status } as const),
+      mustCopy && ({ status: 'running', leased: true, statusAfterSync: status } as const),
     ),
-    said && { seq, detail: JSON.stringify(said), doc: isNew ? doc : undefined },
+    event && { seq, detail: serializeEvent(event), doc: isNew ? doc : undefined },
   );
-  if (doc !== undefined) [lease.doc, lease.live] = [doc, undefined];
-  if (said) engine.reporter.happened(lease.standing, said, lease.doc, error);
-  if (mustCopy) await copy(engine, lease, !!patch.leased);
-  else await follow(engine, lease);
+  if (doc !== undefined) [lease.doc, lease.externalDoc] = [doc, undefined];
+  if (event) engine.reporter.committed(lease.current, event, lease.doc, error);
+  if (mustCopy) await syncDocStore(engine, lease, !!patch.leased);
+  else await afterCommit(engine, lease);
 }
 
 /** Brings the doc store up to date with a commit. */
-export async function copy(engine: Engine, lease: Lease, keep: boolean): Promise<void> {
-  const { id, docId = id, uncopied } = lease.standing;
+export async function syncDocStore(engine: Engine, lease: Lease, shouldChain: boolean): Promise<void> {
+  const { id, docId = id, statusAfterSync } = lease.current;
   await engine.storage.docs?.write(docId, lease.doc, async () => {
     // The doc store knows nothing of leases. So just before it is written, make sure of this one.
-    if (lease.standing.dueAt - Date.now() < engine.settings.leaseMs / 2) await lease.write({ leased: true });
+    if (lease.current.dueAt - Date.now() < engine.settings.leaseMs / 2) await lease.write({ leased: true });
   });
-  await lease.write({ status: uncopied, uncopied: undefined, leased: keep && uncopied === 'running' });
-  await follow(engine, lease);
+  await lease.write({
+    status: statusAfterSync,
+    statusAfterSync: undefined,
+    leased: shouldChain && statusAfterSync === 'running',
+  });
+  await afterCommit(engine, lease);
 }
 
 /** Runs `work`. If that is cut short and the lease is still good, lets go of the document without using up an attempt. */
-export async function handingBack(engine: Engine, lease: Lease, work: () => Promise<void>): Promise<void> {
+export async function releaseOnError(engine: Engine, lease: Lease, work: () => Promise<void>): Promise<void> {
   try {
     await work();
   } catch (error) {
     const dueAt = Date.now() + (lease.ended ? 0 : 1000);
-    if (!lease.lost && lease.standing.leased)
+    if (!lease.lost && lease.current.leased)
       await commit(engine, lease, { patch: { dueAt } }).catch(() => {});
     throw error;
   }
 }
 
 /** Queues a document that was let go, or tells of one that has come to rest. */
-async function follow({ storage, reporter, results }: Engine, { standing, doc }: Lease): Promise<void> {
-  if (standing.leased) return;
+async function afterCommit({ storage, reporter, results }: Engine, { current, doc }: Lease): Promise<void> {
+  if (current.leased) return;
   // It is committed whatever the queue says, and a job that is missing is made again from the store.
-  if (standing.status === 'running') return storage.enqueue(jobOf(standing)).catch(reporter.trouble);
-  if (standing.status !== 'paused') reporter.ended(standing, doc);
-  results.tell({ standing, doc });
+  if (current.status === 'running') return storage.enqueue(jobOf(current)).catch(reporter.onBackendError);
+  if (current.status !== 'paused') reporter.ended(current, doc);
+  results.notify({ current, doc });
 }

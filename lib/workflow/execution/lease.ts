@@ -3,11 +3,11 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { DuctedError, describeValue } from '../../base/errors.js';
 import type { Run } from '../../core/types.js';
 import type { Entry } from '../model/ports.js';
-import { recordOf, type Standing } from '../model/document-state.js';
-import type { Found, Storage } from '../storage/storage.js';
+import { serializeRecord, type DocumentState } from '../model/document-state.js';
+import type { LoadedDocument, Storage } from '../storage/storage.js';
 
 /** The fields of a record that a write changes. */
-export type Patch = Partial<Omit<Standing, 'id' | 'version' | 'updatedAt' | 'writer'>>;
+export type Patch = Partial<Omit<DocumentState, 'id' | 'version' | 'updatedAt' | 'leaseOwner'>>;
 
 /** How often a worker looks whether a document that it has had for a while was cancelled. */
 const WATCH_MS = 200;
@@ -17,30 +17,35 @@ const PROCESS = randomBytes(9).toString('base64url');
 let leases = 0;
 
 /** The right to write one document's record. Each write is a compare-and-set, so a lease that is lost cannot write. */
-export class Lease implements Found {
-  standing: Standing;
+export class Lease implements LoadedDocument {
+  current: DocumentState;
   doc: string;
-  live: string | undefined;
+  externalDoc: string | undefined;
   /** Why it must stop. */
   ended: DuctedError | undefined;
   /** Somebody else has written the record. */
   lost = false;
   readonly #storage: Storage;
   readonly #leaseMs: number;
-  readonly #onTrouble: (error: unknown) => void;
-  readonly #writer = `${PROCESS}.${++leases}`;
+  readonly #onBackendError: (error: unknown) => void;
+  readonly #owner = `${PROCESS}.${++leases}`;
   #run: Run | undefined;
   #slow: { at: number; onSlow: () => void } | undefined;
   #watching: Promise<void> | undefined;
   #writing = false;
 
-  constructor(storage: Storage, found: Found, leaseMs: number, onTrouble: (error: unknown) => void) {
-    this.standing = found.standing;
+  constructor(
+    storage: Storage,
+    found: LoadedDocument,
+    leaseMs: number,
+    onBackendError: (error: unknown) => void,
+  ) {
+    this.current = found.current;
     this.doc = found.doc;
-    this.live = found.live;
+    this.externalDoc = found.externalDoc;
     this.#storage = storage;
     this.#leaseMs = leaseMs;
-    this.#onTrouble = onTrouble;
+    this.#onBackendError = onBackendError;
   }
 
   /** Writes the record, and the entry with it, or throws. With `leased` the lease starts anew. */
@@ -55,19 +60,19 @@ export class Lease implements Found {
   }
 
   /** Waits for a handler's run, which is aborted if the lease ends. `onSlow` is called once it has taken `leaseMs`. */
-  async during(run: Run, onSlow: () => void): Promise<void> {
+  async supervise(run: Run, onSlow: () => void): Promise<void> {
     this.#run = run;
     this.#slow = { at: Date.now() + this.#leaseMs, onSlow };
     if (this.ended) run.abort(this.ended);
     await run;
   }
 
-  check(): void {
+  throwIfEnded(): void {
     if (this.ended) throw this.ended;
   }
 
   end(code: string, why: string): void {
-    this.ended ??= new DuctedError(code, `The document ${describeValue(this.standing.id)} ${why}.`);
+    this.ended ??= new DuctedError(code, `The document ${describeValue(this.current.id)} ${why}.`);
     this.#run?.abort(this.ended);
   }
 
@@ -80,59 +85,59 @@ export class Lease implements Found {
   }
 
   /** Renews it once a third of it has passed, and before that looks whether it is lost. */
-  watch(now: number): void {
-    const { leased, dueAt, updatedAt } = this.standing;
+  heartbeat(now: number): void {
+    const { leased, dueAt, updatedAt } = this.current;
     if (this.#slow && now > this.#slow.at) {
       if (this.#run?.status === 'running') this.#slow.onSlow();
       this.#slow = undefined;
     }
-    if (!leased || this.lost || this.#writing || this.#watching || this.standing.writer !== this.#writer)
+    if (!leased || this.lost || this.#writing || this.#watching || this.current.leaseOwner !== this.#owner)
       return;
     const renew = now > dueAt - (this.#leaseMs * 2) / 3;
     if (!renew && now - updatedAt < WATCH_MS) return;
-    this.#watching = (renew ? this.#write({ leased }) : this.#look())
-      .catch((error) => this.lost || this.#onTrouble(error))
+    this.#watching = (renew ? this.#write({ leased }) : this.#checkVersion())
+      .catch((error) => this.lost || this.#onBackendError(error))
       .then(() => (this.#watching = undefined));
   }
 
-  async #look(): Promise<void> {
-    if ((await this.#storage.peek(this.standing.id))?.version !== this.standing.version) this.lose();
+  async #checkVersion(): Promise<void> {
+    if ((await this.#storage.peek(this.current.id))?.version !== this.current.version) this.lose();
   }
 
   async #write(patch: Patch, entry?: Entry): Promise<void> {
-    const { standing } = this;
-    const isHeld = standing.leased && standing.writer === this.#writer;
+    const { current } = this;
+    const isHeld = current.leased && current.leaseOwner === this.#owner;
     const giveUpAt = Date.now() + this.#leaseMs;
     for (let unsure = false; !this.lost; unsure = true) {
       const now = Date.now();
       const dueAt = Math.ceil(patch.leased ? now + this.#leaseMs : (patch.dueAt ?? now));
-      const next = Object.assign({}, standing, patch, {
+      const next = Object.assign({}, current, patch, {
         leased: !!patch.leased,
         dueAt,
-        version: standing.version + 1,
+        version: current.version + 1,
         updatedAt: now,
-        writer: this.#writer,
+        leaseOwner: this.#owner,
       });
       try {
         // An earlier try may have been stored although its answer never came.
         const stored =
-          (await this.#storage.write({ record: recordOf(next), expected: standing.version, entry })) ||
+          (await this.#storage.write({ record: serializeRecord(next), expected: current.version, entry })) ||
           (unsure && (await this.#isStored(next)));
-        if (stored) return void (this.standing = next);
+        if (stored) return void (this.current = next);
         this.lose();
       } catch (error) {
         // A handler's work is worth waiting for the store. Anything else can be asked for again.
         if (!isHeld || this.ended || now > giveUpAt) throw error;
-        this.#onTrouble(error);
+        this.#onBackendError(error);
         await sleep(RETRY_MS);
       }
     }
     throw this.ended;
   }
 
-  async #isStored({ id, version, writer }: Standing): Promise<boolean> {
+  async #isStored({ id, version, leaseOwner }: DocumentState): Promise<boolean> {
     const stored = await this.#storage.peek(id);
-    return stored?.version === version && stored.writer === writer;
+    return stored?.version === version && stored.leaseOwner === leaseOwner;
   }
 }
 
@@ -140,24 +145,24 @@ export class Lease implements Found {
 export class Leases {
   readonly #held = new Set<Lease>();
   readonly #leaseMs: number;
-  readonly #onTrouble: (error: unknown) => void;
+  readonly #onBackendError: (error: unknown) => void;
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(leaseMs: number, onTrouble: (error: unknown) => void) {
+  constructor(leaseMs: number, onBackendError: (error: unknown) => void) {
     this.#leaseMs = leaseMs;
-    this.#onTrouble = onTrouble;
+    this.#onBackendError = onBackendError;
   }
 
   /** Calls `work` with a lease on what was found. It is not in force before its first write. */
   async hold<Result>(
     storage: Storage,
-    found: Found,
+    found: LoadedDocument,
     work: (lease: Lease) => Promise<Result>,
   ): Promise<Result> {
-    const lease = new Lease(storage, found, this.#leaseMs, this.#onTrouble);
+    const lease = new Lease(storage, found, this.#leaseMs, this.#onBackendError);
     this.#held.add(lease);
     this.#timer ??= setInterval(
-      () => this.all().forEach((each) => each.watch(Date.now())),
+      () => this.all().forEach((each) => each.heartbeat(Date.now())),
       Math.min(WATCH_MS, this.#leaseMs / 6),
     );
     try {

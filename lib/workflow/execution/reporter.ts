@@ -6,9 +6,9 @@ import { toError } from '../../base/errors.js';
 import { blankControls } from '../../text/controls.js';
 import { decode } from '../model/encoding.js';
 import type { Status } from '../model/ports.js';
-import { reviveError } from '../model/recorded-error.js';
+import { deserializeError } from '../model/recorded-error.js';
 import type { Settings } from '../model/settings.js';
-import { idOf, type Happening, type Id, type Standing } from '../model/document-state.js';
+import { idOf, type HistoryEvent, type Id, type DocumentState } from '../model/document-state.js';
 
 /** Where an event of the workflow itself comes from. A fault of the store or the queue may have no document. */
 export interface WorkflowOrigin {
@@ -48,7 +48,7 @@ export class Reporter {
   /** Where observers hear each handler as a run. */
   readonly runs = new Emitter();
   readonly #loggers: Pick<Settings, 'info' | 'error' | 'verbose'>;
-  #lastTrouble = { message: '', at: 0 };
+  #lastBackendError = { message: '', at: 0 };
 
   constructor(workflow: string, loggers: Pick<Settings, 'info' | 'error' | 'verbose'>) {
     this.workflow = workflow;
@@ -57,67 +57,67 @@ export class Reporter {
 
   readonly log = (...parts: unknown[]): void => this.#write('info', () => format(...parts));
 
-  verbose(standing: Standing, what: string): void {
-    this.#write('verbose', () => `${this.#label(standing)} ${what}`);
+  verbose(current: DocumentState, what: string): void {
+    this.#write('verbose', () => `${this.#label(current)} ${what}`);
   }
 
-  /** An entry was committed. `error` is the very one, where the entry has only its record. */
-  happened(
-    standing: Standing,
-    { kind, from, to, start, end, error: recorded }: Happening,
+  /** An entry was committed. `error` is the original Error, not its stored copy. */
+  committed(
+    current: DocumentState,
+    { kind, from, to, start, end, error: recorded }: HistoryEvent,
     doc: string,
     error?: Error,
   ): void {
     this.#write(
       'info',
-      () => `${this.#label(standing)} ${kind === 'transition' ? '' : `${kind}: `}${from} -> ${to}`,
+      () => `${this.#label(current)} ${kind === 'transition' ? '' : `${kind}: `}${from} -> ${to}`,
     );
     if (kind === 'transition')
-      this.#emit('ducted:transition', standing, () => [{ id: idOf(standing), from, to, start, end }]);
+      this.#emit('ducted:transition', current, () => [{ id: idOf(current), from, to, start, end }]);
     if (!recorded) return;
-    const cause = error ?? reviveError(recorded);
-    const heard = this.#emit('ducted:error', standing, () => [cause, decode(doc)], cause);
-    this.#complain(`${this.#label(standing)} failed in ${from}: ${recorded.message}`, heard);
+    const cause = error ?? deserializeError(recorded);
+    const heard = this.#emit('ducted:error', current, () => [cause, decode(doc)], cause);
+    this.#logError(`${this.#label(current)} failed in ${from}: ${recorded.message}`, heard);
   }
 
-  ended(standing: Standing, doc: string): void {
-    this.#emit('ducted:end', standing, () => [decode(doc)]);
+  ended(current: DocumentState, doc: string): void {
+    this.#emit('ducted:end', current, () => [decode(doc)]);
   }
 
-  retrying(standing: Standing, error: Error, delayMs: number): void {
-    this.verbose(standing, `tries again in ${Math.round(delayMs)} ms`);
-    this.#emit('ducted:retry', standing, () => [{ attempt: standing.attempts, delayMs, error }], error);
+  retrying(current: DocumentState, error: Error, delayMs: number): void {
+    this.verbose(current, `tries again in ${Math.round(delayMs)} ms`);
+    this.#emit('ducted:retry', current, () => [{ attempt: current.attempts, delayMs, error }], error);
   }
 
-  warn(standing: Standing | undefined, text: string, cause?: Error): void {
-    const message = `${this.#label(standing)} ${text}`;
-    this.#complain(
+  warn(current: DocumentState | undefined, text: string, cause?: Error): void {
+    const message = `${this.#label(current)} ${text}`;
+    this.#logError(
       message,
-      this.#emit('ducted:warn', standing, () => [message], cause),
+      this.#emit('ducted:warn', current, () => [message], cause),
     );
   }
 
   /** A fault of the store or the queue, which the workflow outlasts. */
-  readonly trouble = (reason: unknown): void => {
+  readonly onBackendError = (reason: unknown): void => {
     const error = toError(reason);
-    const { message, at } = this.#lastTrouble;
+    const { message, at } = this.#lastBackendError;
     if (error.message === message && Date.now() - at < REPEAT_MS) return;
-    this.#lastTrouble = { message: error.message, at: Date.now() };
+    this.#lastBackendError = { message: error.message, at: Date.now() };
     this.warn(undefined, error.message, error);
   };
 
-  #label(standing: Standing | undefined): string {
-    return standing ? `${this.workflow} ${standing.id}:` : `${this.workflow}:`;
+  #label(current: DocumentState | undefined): string {
+    return current ? `${this.workflow} ${current.id}:` : `${this.workflow}:`;
   }
 
-  #emit(event: string, standing: Standing | undefined, args: () => unknown[], cause?: Error): boolean {
+  #emit(event: string, current: DocumentState | undefined, args: () => unknown[], cause?: Error): boolean {
     if (!this.events.listenerCount(event)) return false;
-    const origin: WorkflowOrigin = standing
+    const origin: WorkflowOrigin = current
       ? {
-          path: [this.workflow, standing.state],
-          id: idOf(standing),
-          state: standing.state,
-          status: standing.status,
+          path: [this.workflow, current.state],
+          id: idOf(current),
+          state: current.state,
+          status: current.status,
           cause,
         }
       : { path: [this.workflow], cause };
@@ -125,7 +125,7 @@ export class Reporter {
     return true;
   }
 
-  #complain(message: string, heard: boolean): void {
+  #logError(message: string, heard: boolean): void {
     if (this.#loggers.error || heard) this.#write('error', () => message);
     else console.error('%s', blankControls(message));
   }

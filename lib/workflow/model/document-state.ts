@@ -7,21 +7,21 @@ import type { RecordedError } from './recorded-error.js';
 export type Id = string | number;
 
 /** The lane of rewinds, and of documents still to be copied to the doc store, which every worker takes. */
-export const CHORES = '';
+export const SYSTEM_QUEUE = '';
 
 interface Detail {
   /** The encoded `{ meta, props }`. */
-  readonly memo: string;
+  readonly context: string;
   /** The `seq` of the newest entry that has not been undone, and of the newest of all. */
-  readonly top: number;
-  readonly last: number;
+  readonly headSeq: number;
+  readonly lastSeq: number;
   /** `ctx.key` for the next transition. */
   readonly key: string;
   /** Tries at the next transition that failed, and that ended with the worker gone. */
   readonly attempts: number;
   readonly crashes: number;
   /** Tells whose write this was, should the store's answer get lost. */
-  readonly writer: string;
+  readonly leaseOwner: string;
   readonly numericId?: boolean;
   /** Its id in the doc store. */
   readonly docId?: Id;
@@ -34,29 +34,29 @@ interface Detail {
   /** The last thing that happened was a rewind. */
   readonly rewound?: boolean;
   /** The doc store has yet to get the document; then it has this status. */
-  readonly uncopied?: Status;
+  readonly statusAfterSync?: Status;
 }
 
 /** A record with its detail parsed. */
-export type Standing = Omit<StateRecord, 'detail' | 'lane'> & Detail;
+export type DocumentState = Omit<StateRecord, 'detail' | 'lane'> & Detail;
 
 /** What an entry says. */
-export interface Happening {
+export interface HistoryEvent {
   readonly kind: 'push' | 'transition' | 'failure' | 'play' | 'rewind';
   readonly from?: string;
   readonly to: string;
   readonly start: number;
   readonly end: number;
-  /** The `top` before it, which undoing it goes back to. */
+  /** The `headSeq` before it, which undoing it goes back to. */
   readonly previous?: number;
-  /** The document, the memo and `final` as it left them. */
+  /** The document, the context and `final` as it left them. */
   readonly docAt: number;
-  readonly memo: string;
+  readonly context: string;
   readonly final?: boolean;
-  /** It did not enter `to` anew, so a rewind to there goes past it. */
-  readonly stayed?: boolean;
+  /** Self-transition: not a target for a rewind. */
+  readonly selfTransition?: boolean;
   /** Which of the state's transitions it was, with the key that it had and whether it had an undo. */
-  readonly taken?: {
+  readonly transition?: {
     readonly place: number;
     readonly name: string;
     readonly key: string;
@@ -65,53 +65,97 @@ export interface Happening {
   readonly error?: RecordedError;
 }
 
-// These name each field, and the protocol merges with Object.assign: spreading and rest patterns over objects of
-// many shapes took a third of a worker's time.
+// These name each field, under its stored name where that differs. The protocol merges with Object.assign: spreading
+// and rest patterns over objects of many shapes took a third of a worker's time.
 
-export function standingOf({
-  id,
-  version,
-  state,
-  status,
-  dueAt,
-  leased,
-  updatedAt,
-  docAt,
-  detail,
-}: StateRecord): Standing {
-  return Object.assign(
-    { id, version, state, status, dueAt, leased, updatedAt, docAt },
-    JSON.parse(detail) as Detail,
-  );
+type StoredDetail = Omit<Detail, 'context' | 'headSeq' | 'lastSeq' | 'leaseOwner' | 'statusAfterSync'> & {
+  memo: string;
+  top: number;
+  last: number;
+  writer: string;
+  uncopied?: Status;
+};
+
+export function parseRecord(record: StateRecord): DocumentState {
+  const stored = JSON.parse(record.detail) as StoredDetail;
+  return {
+    id: record.id,
+    version: record.version,
+    state: record.state,
+    status: record.status,
+    dueAt: record.dueAt,
+    leased: record.leased,
+    updatedAt: record.updatedAt,
+    docAt: record.docAt,
+    context: stored.memo,
+    headSeq: stored.top,
+    lastSeq: stored.last,
+    key: stored.key,
+    attempts: stored.attempts,
+    crashes: stored.crashes,
+    leaseOwner: stored.writer,
+    numericId: stored.numericId,
+    docId: stored.docId,
+    final: stored.final,
+    failure: stored.failure,
+    rewindTo: stored.rewindTo,
+    rewound: stored.rewound,
+    statusAfterSync: stored.uncopied,
+  } satisfies Record<keyof DocumentState, unknown>;
 }
 
-export function recordOf(standing: Standing): StateRecord {
-  const { id, version, state, status, dueAt, leased, updatedAt, docAt } = standing;
-  const { memo, top, last, key, attempts, crashes, writer, numericId, docId } = standing;
-  const { final, failure, rewindTo, rewound, uncopied } = standing;
-  const fields = {
-    memo,
-    top,
-    last,
-    key,
-    attempts,
-    crashes,
-    writer,
-    numericId,
-    docId,
-    final,
-    failure,
-    rewindTo,
-    rewound,
-    uncopied,
-  };
-  const detail = JSON.stringify(fields satisfies Record<keyof Detail, unknown>);
-  const lane = status === 'running' ? laneOf(standing) : null;
+export function serializeRecord(current: DocumentState): StateRecord {
+  const { id, version, state, status, dueAt, leased, updatedAt, docAt } = current;
+  const detail = JSON.stringify({
+    memo: current.context,
+    top: current.headSeq,
+    last: current.lastSeq,
+    key: current.key,
+    attempts: current.attempts,
+    crashes: current.crashes,
+    writer: current.leaseOwner,
+    numericId: current.numericId,
+    docId: current.docId,
+    final: current.final,
+    failure: current.failure,
+    rewindTo: current.rewindTo,
+    rewound: current.rewound,
+    uncopied: current.statusAfterSync,
+  } satisfies Record<keyof StoredDetail, unknown>);
+  const lane = status === 'running' ? laneOf(current) : null;
   return { id, version, state, status, lane, dueAt, leased, updatedAt, docAt, detail };
 }
 
+type StoredEvent = Omit<HistoryEvent, 'context' | 'selfTransition' | 'transition'> & {
+  memo: string;
+  stayed?: boolean;
+  taken?: HistoryEvent['transition'];
+};
+
+export function parseEvent(detail: string): HistoryEvent {
+  const { memo, stayed, taken, ...rest } = JSON.parse(detail) as StoredEvent;
+  return { ...rest, context: memo, selfTransition: stayed, transition: taken };
+}
+
+export function serializeEvent(event: HistoryEvent): string {
+  return JSON.stringify({
+    kind: event.kind,
+    from: event.from,
+    to: event.to,
+    start: event.start,
+    end: event.end,
+    previous: event.previous,
+    docAt: event.docAt,
+    memo: event.context,
+    final: event.final,
+    stayed: event.selfTransition,
+    taken: event.transition,
+    error: event.error,
+  } satisfies Record<keyof StoredEvent, unknown>);
+}
+
 /** These fields, with those that start anew with each transition. */
-export function afresh<Fields extends Partial<Standing>>(
+export function withNewAttempt<Fields extends Partial<DocumentState>>(
   fields: Fields,
 ): Fields & Pick<Detail, 'key' | 'attempts' | 'crashes'> {
   return Object.assign(
@@ -120,16 +164,16 @@ export function afresh<Fields extends Partial<Standing>>(
   );
 }
 
-export function laneOf({ state, rewindTo, uncopied }: Standing): string {
-  return rewindTo !== undefined || uncopied ? CHORES : state;
+export function laneOf({ state, rewindTo, statusAfterSync }: DocumentState): string {
+  return rewindTo !== undefined || statusAfterSync ? SYSTEM_QUEUE : state;
 }
 
-export function jobOf(standing: Standing): Job {
-  const { id, version, dueAt, leased } = standing;
-  return { id, version, lane: laneOf(standing), dueAt, leased };
+export function jobOf(current: DocumentState): Job {
+  const { id, version, dueAt, leased } = current;
+  return { id, version, lane: laneOf(current), dueAt, leased };
 }
 
 /** The id as it was pushed. */
-export function idOf({ id, numericId }: Standing): Id {
+export function idOf({ id, numericId }: DocumentState): Id {
   return numericId ? Number(id) : id;
 }

@@ -32,7 +32,7 @@ export interface StateRecord {
   readonly updatedAt: number;
   /** The `seq` of the entry that holds the document as it stands. */
   readonly docAt: number;
-  /** The workflow's own business, as JSON text. */
+  /** JSON text that is opaque to the store: return it unchanged. */
   readonly detail: string;
 }
 
@@ -40,7 +40,7 @@ export interface StateRecord {
 export interface Entry {
   /** Counts a document's entries from 0. */
   readonly seq: number;
-  /** The workflow's own business, as JSON text. */
+  /** JSON text that is opaque to the store: return it unchanged. */
   readonly detail: string;
   /** The document as JSON text, if it has changed. */
   readonly doc?: string;
@@ -111,7 +111,7 @@ export interface QueueSettings {
   readonly concurrency: number;
   readonly leaseMs: number;
   /** For a fault that no call is there to reject with, such as a lost connection. */
-  readonly onTrouble: (error: unknown) => void;
+  readonly onBackendError: (error: unknown) => void;
 }
 
 /** Brings jobs to workers. */

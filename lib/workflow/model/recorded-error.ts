@@ -15,7 +15,7 @@ const MAX_TEXT = 10_000;
 const MAX_CAUSES = 5;
 
 /** Never throws, whatever the error holds and whatever its getters do. */
-export function recordError(error: Error, outer: unknown[] = []): RecordedError {
+export function serializeError(error: Error, outer: unknown[] = []): RecordedError {
   const read = (key: string): unknown => safely(() => Reflect.get(error, key) as unknown, undefined);
   const [code, stack, cause] = ['code', 'stack', 'cause'].map(read);
   const seen = [...outer, error];
@@ -28,7 +28,7 @@ export function recordError(error: Error, outer: unknown[] = []): RecordedError 
     code: code === undefined || Number.isFinite(code) ? (code as number | undefined) : textOf(code),
     stack: stack === undefined ? undefined : textOf(stack),
     cause: isNext
-      ? recordError(cause as Error, seen)
+      ? serializeError(cause as Error, seen)
       : isPlain
         ? (cause as null)
         : seen.includes(cause)
@@ -38,9 +38,11 @@ export function recordError(error: Error, outer: unknown[] = []): RecordedError 
 }
 
 /** An error with the name, message, code, stack and cause of the one that was recorded. */
-export function reviveError({ name, message, code, stack, cause }: RecordedError): Error {
+export function deserializeError({ name, message, code, stack, cause }: RecordedError): Error {
   const options =
-    cause === undefined ? {} : { cause: cause && typeof cause === 'object' ? reviveError(cause) : cause };
+    cause === undefined
+      ? {}
+      : { cause: cause && typeof cause === 'object' ? deserializeError(cause) : cause };
   const error =
     name === 'DuctedError' ? new DuctedError(`${code}`, message, options) : new Error(message, options);
   Object.defineProperty(error, 'name', {

@@ -64,7 +64,7 @@ export function settingsOf(options: WorkflowOptions): Settings {
   const settings: Settings = { ...DEFAULTS, ...given };
   const { store, docStore, stateStore, queue, work } = settings;
   for (const key of ['initialState', 'errorState', 'embedStateInDocProp'] as const)
-    checkName(`workflow(): ${key}`, settings[key]);
+    checkStorableName(`workflow(): ${key}`, settings[key]);
   for (const key of ['info', 'error', 'verbose'] as const)
     if (key in given) checkFunction(`workflow(): ${key}`, settings[key]);
   checkRange('workflow(): concurrency', settings.concurrency, 1, 10_000);
@@ -107,18 +107,18 @@ export function settingsOf(options: WorkflowOptions): Settings {
     'left out when there is a store',
     stateStore,
   );
-  const isShared = docStore && docStore === stateStore && !isPort(stateStore);
+  const isShared = docStore && docStore === stateStore && !isFullBackend(stateStore);
   assertArgument(!isShared, 'workflow(): stateStore', 'another store than docStore, or left out', stateStore);
   return settings;
 }
 
 /** One with `load` and `save`, or `push` and `pop`, is the user's own even if it has an `open`, unless it has a `pollMs`. */
-export function isPort(backEnd: object): backEnd is Store & Queue {
+export function isFullBackend(backEnd: object): backEnd is Store & Queue {
   return 'pollMs' in backEnd || !(has(backEnd, 'load', 'save') || has(backEnd, 'push', 'pop'));
 }
 
 /** Every back end can keep such a name, and keep it apart from any other. */
-export function checkName(what: string, name: unknown): asserts name is string {
+export function checkStorableName(what: string, name: unknown): asserts name is string {
   const fits =
     typeof name === 'string' && name && Buffer.byteLength(name) <= 512 && !/[\0\p{Cs}]/u.test(name);
   assertArgument(fits, what, 'well-formed text of 1 to 512 bytes, with no NUL', name);

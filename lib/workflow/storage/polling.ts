@@ -3,7 +3,7 @@ import type { Job, OpenStore, Queue } from '../model/ports.js';
 /** The store as its own queue: a worker asks it for due records when it has room, and every `pollMs`. */
 export function pollingQueue(store: OpenStore, pollMs: number): Queue {
   return {
-    async open({ concurrency, onTrouble }) {
+    async open({ concurrency, onBackendError }) {
       let wake: (() => void) | undefined;
 
       const consume = (
@@ -31,7 +31,7 @@ export function pollingQueue(store: OpenStore, pollMs: number): Queue {
         const soon = (): void => {
           again = true;
           polling ??= poll()
-            .catch(onTrouble)
+            .catch(onBackendError)
             .then(() => {
               polling = undefined;
               if (again && !stopped) soon();

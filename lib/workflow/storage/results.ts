@@ -1,38 +1,40 @@
 import { addAbortListener } from '../../base/abort.js';
-import type { Standing } from '../model/document-state.js';
-import type { Found, Storage } from './storage.js';
+import type { DocumentState } from '../model/document-state.js';
+import type { LoadedDocument, Storage } from './storage.js';
 
 const POLL_MS = 50;
 /** Looking takes at most this share of the time, however many documents are waited for. */
 const SHARE = 0.1;
 
 interface Waiter {
-  readonly isThere: (standing: Standing) => boolean;
-  readonly resolve: (found: Found) => void;
+  readonly predicate: (current: DocumentState) => boolean;
+  readonly resolve: (found: LoadedDocument) => void;
   readonly reject: (error: unknown) => void;
 }
 
 /** Waits for documents: it is told of those that this process ends, and asks the store about the rest. */
 export class Results {
   readonly #storage: Storage;
-  readonly #onTrouble: (error: unknown) => void;
+  readonly #onBackendError: (error: unknown) => void;
   readonly #waiters = new Map<string, Set<Waiter>>();
   #timer: NodeJS.Timeout | undefined;
   #polling: Promise<void> | undefined;
   #closed: Error | undefined;
 
-  constructor(storage: Storage, onTrouble: (error: unknown) => void) {
+  constructor(storage: Storage, onBackendError: (error: unknown) => void) {
     this.#storage = storage;
-    this.#onTrouble = onTrouble;
+    this.#onBackendError = onBackendError;
   }
 
-  /** The document, once `isThere` holds of it. A fault of the store rejects at the first look, and is outlasted later. */
-  async until(id: string, isThere: Waiter['isThere'], signal?: AbortSignal): Promise<Found> {
+  /** The document, once `predicate` holds of it. A fault of the store rejects at the first look, and is outlasted later. */
+  async until(id: string, predicate: Waiter['predicate'], signal?: AbortSignal): Promise<LoadedDocument> {
     signal?.throwIfAborted();
     if (this.#closed) throw this.#closed;
     const waiters = this.#waiters.get(id) ?? new Set();
     let waiter!: Waiter;
-    const waiting = new Promise<Found>((resolve, reject) => (waiter = { isThere, resolve, reject }));
+    const waiting = new Promise<LoadedDocument>(
+      (resolve, reject) => (waiter = { predicate, resolve, reject }),
+    );
     this.#waiters.set(id, waiters.add(waiter));
     const dispose = signal && addAbortListener(signal, waiter.reject);
     this.#look(id).catch(waiter.reject);
@@ -46,9 +48,9 @@ export class Results {
     }
   }
 
-  tell(found: Found): void {
-    for (const { isThere, resolve } of this.#waiters.get(found.standing.id) ?? [])
-      if (isThere(found.standing)) resolve(found);
+  notify(found: LoadedDocument): void {
+    for (const { predicate, resolve } of this.#waiters.get(found.current.id) ?? [])
+      if (predicate(found.current)) resolve(found);
   }
 
   /** Those who still wait get `error`. */
@@ -66,17 +68,17 @@ export class Results {
 
   async #poll(): Promise<void> {
     const start = performance.now();
-    await Promise.all([...this.#waiters.keys()].map((id) => this.#look(id))).catch(this.#onTrouble);
+    await Promise.all([...this.#waiters.keys()].map((id) => this.#look(id))).catch(this.#onBackendError);
     this.#timer = undefined;
     this.#pollIn(Math.min(Math.max(POLL_MS, (performance.now() - start) / SHARE), 2000));
   }
 
   async #look(id: string): Promise<void> {
-    const standing = await this.#storage.peek(id);
+    const current = await this.#storage.peek(id);
     const waiters = [...(this.#waiters.get(id) ?? [])];
-    if (standing && !waiters.some(({ isThere }) => isThere(standing))) return;
-    const found = standing && (await this.#storage.load(id));
-    if (found) this.tell(found);
+    if (current && !waiters.some(({ predicate }) => predicate(current))) return;
+    const found = current && (await this.#storage.load(id));
+    if (found) this.notify(found);
     else for (const { reject } of waiters) reject(this.#storage.missing(id));
   }
 }

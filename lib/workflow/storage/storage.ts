@@ -1,18 +1,18 @@
 import { DuctedError, describeValue } from '../../base/errors.js';
 import { batched } from './batcher.js';
-import { OwnDocs } from './adapters/docs.js';
-import { inProcessQueue, ownQueue } from './adapters/queue.js';
-import { OwnStates } from './adapters/states.js';
+import { DocStoreAdapter } from './adapters/docs.js';
+import { inProcessQueue, simpleQueueAdapter } from './adapters/queue.js';
+import { SimpleStoreAdapter } from './adapters/states.js';
 import { pollingQueue } from './polling.js';
 import type { Job, Loaded, OpenQueue, OpenStore, QueueSettings, Store, Write } from '../model/ports.js';
-import { checkName, isPort, type Settings } from '../model/settings.js';
-import { standingOf, type Id, type Standing } from '../model/document-state.js';
+import { checkStorableName, isFullBackend, type Settings } from '../model/settings.js';
+import { parseRecord, type Id, type DocumentState } from '../model/document-state.js';
 
-/** A document as it was loaded. `doc` is its stored text, and `live` what a doc store holds, where that is known. */
-export interface Found {
-  readonly standing: Standing;
+/** A document as it was loaded. `doc` is its stored text, and `externalDoc` what a doc store holds, where that is known. */
+export interface LoadedDocument {
+  readonly current: DocumentState;
   readonly doc: string;
-  readonly live?: string;
+  readonly externalDoc?: string;
 }
 
 /** The back ends of one workflow, open, with single calls gathered into batches. */
@@ -21,7 +21,7 @@ export class Storage {
   readonly store: OpenStore;
   readonly queue: OpenQueue;
   /** The doc store, if documents are copied to it after each commit. */
-  readonly docs: OwnDocs | undefined;
+  readonly docs: DocStoreAdapter | undefined;
   /** The queue may lose a job, and the store can tell. */
   readonly needsSweeping: boolean;
   /** A worker may go on with a document's next transition. A queue of the user's own gets to see each one instead. */
@@ -42,8 +42,9 @@ export class Storage {
     const states = settings.store ?? settings.stateStore;
     let store: OpenStore;
     let pollMs = 0;
-    if (states && !isPort(states)) store = new OwnStates(workflow, states as never);
-    else if (!states && docStore) store = new OwnStates(workflow, docStore, settings.embedStateInDocProp);
+    if (states && !isFullBackend(states)) store = new SimpleStoreAdapter(workflow, states as never);
+    else if (!states && docStore)
+      store = new SimpleStoreAdapter(workflow, docStore, settings.embedStateInDocProp);
     else {
       const port = (states as Store | undefined) ?? fallback();
       if (port.pollMs === undefined && !given) {
@@ -56,11 +57,11 @@ export class Storage {
       store = await port.open(workflow);
     }
     try {
-      const own = store instanceof OwnStates;
+      const own = store instanceof SimpleStoreAdapter;
       const port = given
-        ? isPort(given)
+        ? isFullBackend(given)
           ? given
-          : ownQueue(given as never)
+          : simpleQueueAdapter(given as never)
         : own
           ? inProcessQueue()
           : pollingQueue(store, pollMs);
@@ -76,12 +77,13 @@ export class Storage {
     this.workflow = workflow;
     this.store = store;
     this.queue = queue;
-    this.docs = docStore && (settings.store ?? settings.stateStore) ? new OwnDocs(docStore) : undefined;
-    this.needsSweeping = !!given && !(store instanceof OwnStates);
-    this.mayChain = !given || isPort(given);
+    this.docs =
+      docStore && (settings.store ?? settings.stateStore) ? new DocStoreAdapter(docStore) : undefined;
+    this.needsSweeping = !!given && !(store instanceof SimpleStoreAdapter);
+    this.mayChain = !given || isFullBackend(given);
     const sizeOf = ({ record, entry }: Write): number => record.detail.length * 2 + (entry?.doc?.length ?? 0);
     // The user's own store takes one document at a time: a batch would only make one fault the fault of all.
-    const gather: typeof batched = store instanceof OwnStates ? alone : batched;
+    const gather: typeof batched = store instanceof SimpleStoreAdapter ? alone : batched;
     this.write = gather(
       (writes: Write[]) => store.write(writes),
       ({ record }) => record.id,
@@ -95,19 +97,19 @@ export class Storage {
     this.#peek = gather((ids: string[]) => store.load(ids, false), String);
   }
 
-  async load(id: string): Promise<Found | undefined> {
+  async load(id: string): Promise<LoadedDocument | undefined> {
     const loaded = await this.#load(id);
-    return loaded && { standing: standingOf(loaded.record), doc: loaded.doc!, live: loaded.live };
+    return loaded && { current: parseRecord(loaded.record), doc: loaded.doc!, externalDoc: loaded.live };
   }
 
   /** Without the document. */
-  async peek(id: string): Promise<Standing | undefined> {
+  async peek(id: string): Promise<DocumentState | undefined> {
     const loaded = await this.#peek(id);
-    return loaded && standingOf(loaded.record);
+    return loaded && parseRecord(loaded.record);
   }
 
   /** Throws unless there is such a document. */
-  async find(id: Id): Promise<Found> {
+  async find(id: Id): Promise<LoadedDocument> {
     checkId(id);
     const found = await this.load(`${id}`);
     if (!found) throw this.missing(id);
@@ -122,9 +124,9 @@ export class Storage {
   }
 
   /** The text of the document that the next handler is to get: it may have been edited in its doc store. */
-  async current({ standing, doc, live }: Found): Promise<string> {
-    if (!this.docs || standing.uncopied) return live ?? doc;
-    return (await this.docs.read(standing.docId ?? standing.id)) ?? doc;
+  async currentDoc({ current, doc, externalDoc }: LoadedDocument): Promise<string> {
+    if (!this.docs || current.statusAfterSync) return externalDoc ?? doc;
+    return (await this.docs.read(current.docId ?? current.id)) ?? doc;
   }
 
   async close(): Promise<void> {
@@ -133,7 +135,7 @@ export class Storage {
 }
 
 export function checkId(id: unknown): asserts id is Id {
-  if (!Number.isFinite(id)) checkName("A document's id, if it is no number,", id);
+  if (!Number.isFinite(id)) checkStorableName("A document's id, if it is no number,", id);
 }
 
 function alone<Item, Answer>(

@@ -7,21 +7,21 @@ import { keepUntilSettled, settlesWithin } from '../../base/promises.js';
  */
 export class Quarantine {
   /** Set while other work must wait. */
-  over: Promise<void> | undefined;
-  readonly #patienceMs: number;
+  released: Promise<void> | undefined;
+  readonly #maxWaitMs: number;
   readonly #line = pLimit(1);
   readonly #running = new Set<Promise<unknown>>();
   readonly #lifted = new AbortController();
 
-  constructor(patienceMs: number) {
-    this.#patienceMs = patienceMs;
+  constructor(maxWaitMs: number) {
+    this.#maxWaitMs = maxWaitMs;
   }
 
   async run(work: () => Promise<void>, alone: boolean): Promise<void> {
     let running: Promise<void>;
     if (alone) [running] = await this.#line(() => this.#startAlone(work));
     else {
-      while (this.over) await this.over;
+      while (this.released) await this.released;
       running = this.#start(work);
     }
     return running;
@@ -40,16 +40,16 @@ export class Quarantine {
 
   async #startAlone(work: () => Promise<void>): Promise<[Promise<void>]> {
     let end!: () => void;
-    this.over = new Promise((resolve) => (end = resolve));
+    this.released = new Promise((resolve) => (end = resolve));
     await this.#waitAtMost(Promise.all(this.#running));
     const running = this.#start(work);
     await this.#waitAtMost(running);
-    this.over = undefined;
+    this.released = undefined;
     end();
     return [running];
   }
 
   #waitAtMost(work: Promise<unknown>): Promise<boolean> {
-    return settlesWithin(this.#patienceMs, work, this.#lifted.signal);
+    return settlesWithin(this.#maxWaitMs, work, this.#lifted.signal);
   }
 }

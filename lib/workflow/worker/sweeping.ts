@@ -4,7 +4,7 @@ import type { Storage } from '../storage/storage.js';
 const PAGE = 1000;
 
 /** What the queue has brought this worker in one lane. */
-interface Flow {
+interface LaneStats {
   underWay: number;
   /** When a job last came or ended. */
   movedAt: number;
@@ -20,10 +20,10 @@ export function consumeAndSweep(
   storage: Storage,
   lanes: readonly string[],
   take: (job: Job) => Promise<void>,
-  { concurrency, leaseMs, onTrouble }: Omit<QueueSettings, 'workflow'>,
+  { concurrency, leaseMs, onBackendError }: Omit<QueueSettings, 'workflow'>,
 ): () => Promise<void> {
   const everyMs = Math.min(leaseMs / 4, 1000);
-  const flows = new Map<string, Flow>(
+  const flows = new Map<string, LaneStats>(
     lanes.map((lane) => [lane, { underWay: 0, movedAt: Date.now(), reached: 0 }]),
   );
   let timer: NodeJS.Timeout | undefined;
@@ -45,20 +45,20 @@ export function consumeAndSweep(
   const once = async (): Promise<boolean> => {
     const now = Date.now();
     const due = await storage.store.due(lanes, now, PAGE);
-    const isDry = ({ underWay, movedAt }: Flow): boolean =>
+    const isIdle = ({ underWay, movedAt }: LaneStats): boolean =>
       underWay < concurrency && movedAt <= now - everyMs;
     // Age alone tells nothing: in a backlog every job is old, and each worker would queue each of them again.
     // One is missing if the queue has nothing to bring, or has brought a later one.
     const overdue = due.filter(({ lane, leased, dueAt }) => {
       const flow = flows.get(lane)!;
-      return leased || dueAt <= (isDry(flow) ? now : flow.reached) - everyMs;
+      return leased || dueAt <= (isIdle(flow) ? now : flow.reached) - everyMs;
     });
     const before = queued;
     queued = new Map();
     const jobs = overdue.filter(({ id, version, lane }) => {
       // A queue of the user's own would keep every copy.
       const last = before.get(`${version} ${id}`) ?? -Infinity;
-      const again = now - last >= (storage.mayChain && isDry(flows.get(lane)!) ? everyMs : leaseMs);
+      const again = now - last >= (storage.mayChain && isIdle(flows.get(lane)!) ? everyMs : leaseMs);
       queued.set(`${version} ${id}`, again ? now : last);
       return again;
     });
@@ -68,7 +68,10 @@ export function consumeAndSweep(
 
   const next = (more?: boolean | void): void => {
     if (!stopped)
-      timer = setTimeout(() => (sweeping = once().catch(onTrouble).then(next)), more ? everyMs / 4 : everyMs);
+      timer = setTimeout(
+        () => (sweeping = once().catch(onBackendError).then(next)),
+        more ? everyMs / 4 : everyMs,
+      );
   };
   next();
 

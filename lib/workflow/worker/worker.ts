@@ -2,14 +2,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit, { type LimitFunction } from 'p-limit';
 import { DuctedError, describeValue } from '../../base/errors.js';
 import { KeyedMutex } from '../../base/mutex.js';
-import { commit, copy, handingBack } from '../execution/commit.js';
+import { commit, syncDocStore, releaseOnError } from '../execution/commit.js';
 import type { Engine } from '../execution/engine.js';
 import type { Lease } from '../execution/lease.js';
 import type { Job } from '../model/ports.js';
 import { Quarantine } from './quarantine.js';
 import { rewindFailure, rewindOne } from '../execution/rewind.js';
-import { CHORES, jobOf, laneOf } from '../model/document-state.js';
-import type { Found } from '../storage/storage.js';
+import { SYSTEM_QUEUE, jobOf, laneOf } from '../model/document-state.js';
+import type { LoadedDocument } from '../storage/storage.js';
 import { consumeAndSweep } from './sweeping.js';
 import { failure, transition } from '../execution/transition.js';
 
@@ -42,11 +42,11 @@ export class Worker {
   work(states: readonly string[]): void {
     const { storage, settings, reporter } = this.#engine;
     if (this.#stopped || states.every((state) => this.#lanes.has(state))) return;
-    this.#stopConsuming?.().catch(reporter.trouble);
-    const lanes = [...(this.#lanes = new Set([...states, CHORES]))];
+    this.#stopConsuming?.().catch(reporter.onBackendError);
+    const lanes = [...(this.#lanes = new Set([...states, SYSTEM_QUEUE]))];
     const take = (job: Job): Promise<void> => this.#take(job);
     this.#stopConsuming = storage.needsSweeping
-      ? consumeAndSweep(storage, lanes, take, { ...settings, onTrouble: reporter.trouble })
+      ? consumeAndSweep(storage, lanes, take, { ...settings, onBackendError: reporter.onBackendError })
       : storage.queue.consume(lanes, take);
   }
 
@@ -54,46 +54,46 @@ export class Worker {
   async stop(): Promise<void> {
     this.#stopped = true;
     this.#quarantine.lift();
-    await this.#stopConsuming?.().catch(this.#engine.reporter.trouble);
+    await this.#stopConsuming?.().catch(this.#engine.reporter.onBackendError);
     await this.#mutex.idle();
   }
 
   #take(job: Job): Promise<void> {
     return this.#mutex.run(job.id, () =>
-      this.#slots(() => this.#attend(job)).catch((error) => this.#putBack(job, error)),
+      this.#slots(() => this.#processJob(job)).catch((error) => this.#requeue(job, error)),
     );
   }
 
   /** The store has failed. The pause keeps a worker from spinning while it is down. */
-  async #putBack(job: Job, error: unknown): Promise<void> {
+  async #requeue(job: Job, error: unknown): Promise<void> {
     const { storage, reporter } = this.#engine;
-    reporter.trouble(error);
+    reporter.onBackendError(error);
     if (!this.#stopped) await sleep(PAUSE_MS);
-    await storage.enqueue(again(job)).catch(reporter.trouble);
+    await storage.enqueue(redelivery(job)).catch(reporter.onBackendError);
   }
 
-  async #attend(job: Job): Promise<void> {
+  async #processJob(job: Job): Promise<void> {
     const { storage } = this.#engine;
-    await this.#quarantine.over;
-    if (this.#stopped) return storage.enqueue(again(job));
+    await this.#quarantine.released;
+    if (this.#stopped) return storage.enqueue(redelivery(job));
     const found = await storage.load(job.id);
-    if (found?.standing.status !== 'running') return;
-    const { standing } = found;
+    if (found?.current.status !== 'running') return;
+    const { current } = found;
     // A stale or early job makes the right one, in case the process that should have made that died first.
-    if (!this.#lanes.has(laneOf(standing)) || standing.dueAt > Date.now()) {
-      if (standing.version !== job.version) return storage.enqueue(jobOf(standing));
+    if (!this.#lanes.has(laneOf(current)) || current.dueAt > Date.now()) {
+      if (current.version !== job.version) return storage.enqueue(jobOf(current));
       // The queue's clock is ahead of this one.
-      await sleep(Math.max(1, Math.min(standing.dueAt - Date.now() + 1, PAUSE_MS)));
-      if (standing.dueAt > Date.now()) return storage.enqueue(again(job));
+      await sleep(Math.max(1, Math.min(current.dueAt - Date.now() + 1, PAUSE_MS)));
+      if (current.dueAt > Date.now()) return storage.enqueue(redelivery(job));
     }
     // Copying runs none of the user's handlers, and must be done however long it takes.
-    const crashes = standing.crashes + (standing.leased && !standing.uncopied ? 1 : 0);
+    const crashes = current.crashes + (current.leased && !current.statusAfterSync ? 1 : 0);
     const work = (): Promise<void> =>
-      this.#stopped ? storage.enqueue(again(job)) : this.#work(found, crashes);
+      this.#stopped ? storage.enqueue(redelivery(job)) : this.#work(found, crashes);
     return this.#quarantine.run(work, crashes >= SUSPECT_CRASHES && crashes < MAX_CRASHES);
   }
 
-  #work(found: Found, crashes: number): Promise<void> {
+  #work(found: LoadedDocument, crashes: number): Promise<void> {
     const engine = this.#engine;
     const { reporter } = engine;
     return engine.leases.hold(engine.storage, found, async (lease) => {
@@ -101,15 +101,15 @@ export class Worker {
       try {
         await lease.write({ leased: true, crashes });
         isMine = true;
-        if (found.standing.leased)
-          reporter.warn(lease.standing, `taken over in ${lease.standing.state}: its worker has gone silent`);
-        else reporter.verbose(lease.standing, `leased in ${lease.standing.state}`);
-        await handingBack(engine, lease, () =>
+        if (found.current.leased)
+          reporter.warn(lease.current, `taken over in ${lease.current.state}: its worker has gone silent`);
+        else reporter.verbose(lease.current, `leased in ${lease.current.state}`);
+        await releaseOnError(engine, lease, () =>
           this.#chain(lease, crashes >= SUSPECT_CRASHES ? 1 : MAX_CHAIN),
         );
       } catch (error) {
         if (!lease.ended) throw error;
-        if (isMine) reporter.verbose(lease.standing, lease.ended.message);
+        if (isMine) reporter.verbose(lease.current, lease.ended.message);
       }
     });
   }
@@ -118,12 +118,12 @@ export class Worker {
   async #chain(lease: Lease, length: number): Promise<void> {
     const engine = this.#engine;
     let left = engine.storage.mayChain ? length : 1;
-    const keep = (state: string): boolean =>
-      left > 0 && this.#lanes.has(state) && !this.#stopped && !this.#quarantine.over;
-    while (lease.standing.leased) {
-      const { id, state, uncopied, rewindTo, crashes } = lease.standing;
+    const shouldChain = (state: string): boolean =>
+      left > 0 && this.#lanes.has(state) && !this.#stopped && !this.#quarantine.released;
+    while (lease.current.leased) {
+      const { id, state, statusAfterSync, rewindTo, crashes } = lease.current;
       left--;
-      if (uncopied) await copy(engine, lease, false);
+      if (statusAfterSync) await syncDocStore(engine, lease, false);
       else if (crashes >= MAX_CRASHES) {
         const problem = `The worker of ${describeValue(id)} died, or was blocked for a whole lease, ${crashes} times in ${describeValue(state)}`;
         const error = new DuctedError(
@@ -135,16 +135,16 @@ export class Worker {
           engine,
           lease,
           rewindTo === undefined
-            ? failure(engine, lease, error, now, keep)
-            : rewindFailure(lease.standing, error, now),
+            ? failure(engine, lease, error, now, shouldChain)
+            : rewindFailure(lease.current, error, now),
         );
-      } else if (rewindTo === undefined) await transition(engine, lease, keep);
+      } else if (rewindTo === undefined) await transition(engine, lease, shouldChain);
       else await rewindOne(engine, lease);
     }
   }
 }
 
 /** The same job, but for its `dueAt`, by which a queue tells it from the one that is being delivered. */
-function again(job: Job): Job {
+function redelivery(job: Job): Job {
   return { ...job, dueAt: Math.max(job.dueAt + 1, Date.now()) };
 }

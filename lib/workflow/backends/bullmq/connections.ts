@@ -7,7 +7,7 @@ import { withTimeout } from '../../../base/promises.js';
 import { CONNECT_MS } from '../server.js';
 
 /** The connection that all of a workflow's BullMQ queues and workers share. */
-export interface Link {
+export interface QueueConnection {
   readonly options: Bull.QueueOptions;
   readonly backend?: Bull.BackendFactory;
   /** Rejects at the first fault. */
@@ -18,9 +18,13 @@ export interface Link {
 }
 
 /** How long a call waits for Redis to come back. It outlasts a restart. */
-const COMEBACK_MS = 5000;
+const RECONNECT_WAIT_MS = 5000;
 
-export function redisLink(bull: typeof Bull, url: URL, onError: (error: unknown) => void): Link {
+export function connectToRedis(
+  bull: typeof Bull,
+  url: URL,
+  onError: (error: unknown) => void,
+): QueueConnection {
   const { Redis } = requirePeer<typeof IoRedis>('ioredis', 'bullmq() on Redis');
   const client = new Redis(url.href, {
     lazyConnect: true,
@@ -53,7 +57,7 @@ export function redisLink(bull: typeof Bull, url: URL, onError: (error: unknown)
       // Sent meanwhile, commands would pile up in memory for as long as Redis is away.
       if (client.status !== 'ready') {
         comeback ??= new Promise((resolve) => client.once('ready', resolve));
-        await withTimeout(COMEBACK_MS, comeback).catch((late) => Promise.reject(lastError ?? late));
+        await withTimeout(RECONNECT_WAIT_MS, comeback).catch((late) => Promise.reject(lastError ?? late));
       }
       return withTimeout(CONNECT_MS, work()).catch((error) => {
         // The connection may be dead without its knowing, or lead to a primary that has become a replica.
@@ -65,7 +69,7 @@ export function redisLink(bull: typeof Bull, url: URL, onError: (error: unknown)
   };
 }
 
-export function postgresLink(bull: typeof Bull, url: URL): Link {
+export function connectToPostgres(bull: typeof Bull, url: URL): QueueConnection {
   // BullMQ finds its tables by the search path.
   const options = `${url.searchParams.get('options') ?? ''} -c search_path=${bull.DEFAULT_SCHEMA}`;
   url.searchParams.set('options', options.trim());

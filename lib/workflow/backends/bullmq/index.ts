@@ -2,11 +2,11 @@ import { createHash } from 'node:crypto';
 import type * as Bull from 'bullmq';
 import { requirePeer } from '../../../sql/peer.js';
 import type { Job, OpenQueue, Queue, QueueSettings } from '../../model/ports.js';
-import { postgresLink, redisLink, type Link } from './connections.js';
+import { connectToPostgres, connectToRedis, type QueueConnection } from './connections.js';
 import { startWorker, type LaneWorker } from './worker.js';
 import { POSTGRES_SCHEMES } from '../postgres/pool.js';
 import { withTimeout } from '../../../base/promises.js';
-import { GOODBYE_MS, Server } from '../server.js';
+import { CLOSE_TIMEOUT_MS, Server } from '../server.js';
 
 /** Brings work to workers through BullMQ, on a `redis://`, `rediss://` or `postgres://` URL. */
 export function bullmq(url: string): Queue {
@@ -17,15 +17,18 @@ export function bullmq(url: string): Queue {
   requirePeer(isRedis ? 'ioredis' : 'pg', `bullmq() on ${isRedis ? 'Redis' : 'PostgreSQL'}`);
   return {
     async open(settings) {
-      const onTrouble = (error: unknown): void => settings.onTrouble(server.explain(inGeneral(error)));
-      const link = isRedis ? redisLink(bull, server.url, onTrouble) : postgresLink(bull, server.url);
+      const onBackendError = (error: unknown): void =>
+        settings.onBackendError(server.explain(normalizeJobError(error)));
+      const connection = isRedis
+        ? connectToRedis(bull, server.url, onBackendError)
+        : connectToPostgres(bull, server.url);
       try {
-        await link.connect();
+        await connection.connect();
       } catch (error) {
-        await link.close();
+        await connection.close();
         throw server.explain(error);
       }
-      return new BullQueue(bull, server, link, { ...settings, onTrouble });
+      return new BullQueue(bull, server, connection, { ...settings, onBackendError });
     },
   };
 }
@@ -34,15 +37,15 @@ export function bullmq(url: string): Queue {
 class BullQueue implements OpenQueue {
   readonly #bull: typeof Bull;
   readonly #server: Server;
-  readonly #link: Link;
+  readonly #connection: QueueConnection;
   readonly #settings: QueueSettings;
   readonly #queues = new Map<string, Bull.Queue<Job>>();
   readonly #workers = new Set<LaneWorker>();
 
-  constructor(bull: typeof Bull, server: Server, link: Link, settings: QueueSettings) {
+  constructor(bull: typeof Bull, server: Server, connection: QueueConnection, settings: QueueSettings) {
     this.#bull = bull;
     this.#server = server;
-    this.#link = link;
+    this.#connection = connection;
     this.#settings = settings;
   }
 
@@ -51,7 +54,7 @@ class BullQueue implements OpenQueue {
       this.#queueOf(lane).addBulk(jobs.filter((job) => job.lane === lane).map(bullJobOf));
     const lanes = [...new Set(jobs.map(({ lane }) => lane))];
     try {
-      await this.#link.send(() => Promise.all(lanes.map(addLane)));
+      await this.#connection.send(() => Promise.all(lanes.map(addLane)));
     } catch (error) {
       throw this.#server.explain(error);
     }
@@ -59,7 +62,7 @@ class BullQueue implements OpenQueue {
 
   consume(lanes: readonly string[], take: (job: Job) => Promise<void>): () => Promise<void> {
     const workers = lanes.map((lane) =>
-      startWorker(this.#bull, this.#link, this.#nameOf(lane), this.#settings, take),
+      startWorker(this.#bull, this.#connection, this.#nameOf(lane), this.#settings, take),
     );
     for (const worker of workers) this.#workers.add(worker);
     return async () => {
@@ -70,19 +73,23 @@ class BullQueue implements OpenQueue {
   async close(): Promise<void> {
     const workers = [...this.#workers];
     // A job whose end does not reach the server in that time comes back as stalled, and is found stale.
-    await withTimeout(GOODBYE_MS, Promise.all(workers.map((worker) => worker.stop()))).catch(() => {});
+    await withTimeout(CLOSE_TIMEOUT_MS, Promise.all(workers.map((worker) => worker.stop()))).catch(() => {});
     await Promise.all([
       ...workers.map((worker) => worker.abandon()),
       ...Array.from(this.#queues.values(), (queue) => queue.close()),
     ]);
-    await this.#link.close();
+    await this.#connection.close();
   }
 
   #queueOf(lane: string): Bull.Queue<Job> {
     let queue = this.#queues.get(lane);
     if (!queue) {
-      queue = new this.#bull.Queue<Job>(this.#nameOf(lane), this.#link.options, this.#link.backend as never);
-      // It only repeats the errors of the link.
+      queue = new this.#bull.Queue<Job>(
+        this.#nameOf(lane),
+        this.#connection.options,
+        this.#connection.backend as never,
+      );
+      // It only repeats the errors of the connection.
       queue.on('error', () => {});
       this.#queues.set(lane, queue);
     }
@@ -116,7 +123,7 @@ function bullJobOf(job: Job): { name: string; data: Job; opts: Bull.BulkJobOptio
 }
 
 /** A queue that has lost its data complains of each job that was under way. In the same words, that is reported once. */
-function inGeneral(error: unknown): unknown {
+function normalizeJobError(error: unknown): unknown {
   return /\bjob v\d+\./i.test(`${(error as Error).message}`)
     ? new Error('a job was lost or handed to another worker while it was under way, which harms no document')
     : error;

@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type * as Bull from 'bullmq';
 import type { Job, QueueSettings } from '../../model/ports.js';
-import type { Link } from './connections.js';
+import type { QueueConnection } from './connections.js';
 
 /** A BullMQ worker on one queue. */
 export interface LaneWorker {
@@ -16,9 +16,9 @@ const RETRY_MS = 500;
 
 export function startWorker(
   bull: typeof Bull,
-  link: Link,
+  connection: QueueConnection,
   name: string,
-  { concurrency, leaseMs, onTrouble }: QueueSettings,
+  { concurrency, leaseMs, onBackendError }: QueueSettings,
   take: (job: Job) => Promise<void>,
 ): LaneWorker {
   class Worker extends bull.Worker<Job> implements LaneWorker {
@@ -54,7 +54,7 @@ export function startWorker(
   // A dead worker's job is found stalled after its lock and up to two checks, which together make one lease.
   const lockDuration = Math.ceil(Math.max(leaseMs / 2, 1000));
   const options: Bull.WorkerOptions = {
-    ...link.options,
+    ...connection.options,
     concurrency,
     lockDuration,
     stalledInterval: Math.ceil(lockDuration / 2),
@@ -62,6 +62,6 @@ export function startWorker(
     maxStalledCount: 1e9,
     runRetryDelay: RETRY_MS,
   };
-  const worker: Worker = new Worker(name, attend, options, link.backend as never);
-  return worker.on('error', (error) => worker.closing || onTrouble(error));
+  const worker: Worker = new Worker(name, attend, options, connection.backend as never);
+  return worker.on('error', (error) => worker.closing || onBackendError(error));
 }

@@ -1,7 +1,7 @@
 import type Pg from 'pg';
 import { withTimeout } from '../../../base/promises.js';
 import { createDriverPool, type DriverPool } from '../../../sql/postgres/driver-pool.js';
-import { CONNECT_MS, GOODBYE_MS } from '../server.js';
+import { CONNECT_MS, CLOSE_TIMEOUT_MS } from '../server.js';
 
 export const POSTGRES_SCHEMES = { postgres: 'PostgreSQL', postgresql: 'PostgreSQL' };
 
@@ -38,7 +38,7 @@ export class PostgresPool {
   }
 
   async close(): Promise<void> {
-    await withTimeout(GOODBYE_MS, this.driver.end()).catch(() => {});
+    await withTimeout(CLOSE_TIMEOUT_MS, this.driver.end()).catch(() => {});
     this.#pool.destroySockets();
   }
 }

@@ -85,10 +85,10 @@ const MIGRATIONS = [
 /** Brings the schema `ducted` to the present format. */
 export async function migrate(client: Pg.ClientBase, server: string): Promise<void> {
   // A database that is up to date is only read, which needs no right to create anything.
-  if ((await survey(client, server)).format === FORMAT) return;
+  if ((await readSchemaVersion(client, server)).format === FORMAT) return;
   // At a stricter level, it would not see what the process that had the lock before it has done.
   await client.query(`BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock(${MIGRATION_LOCK})`);
-  const { format, hasSchema } = await survey(client, server);
+  const { format, hasSchema } = await readSchemaVersion(client, server);
   if (!hasSchema) await client.query('CREATE SCHEMA ducted');
   // Each write reads this table first, so none of an older ducted's can overlap with a migration.
   if (format) await client.query('LOCK TABLE ducted.migrations');
@@ -97,7 +97,7 @@ export async function migrate(client: Pg.ClientBase, server: string): Promise<vo
   await client.query('COMMIT');
 }
 
-async function survey(
+async function readSchemaVersion(
   client: Pg.ClientBase,
   server: string,
 ): Promise<{ format: number; hasSchema: boolean }> {

@@ -5,7 +5,7 @@ import type { Id } from '../../model/document-state.js';
 export type Fields = Record<string, unknown>;
 
 /** Calls a method of the user's, which may call back, return a promise, or, if it takes no callback, just return. */
-export function callOwn(owner: object, method: string, ...args: unknown[]): Promise<unknown> {
+export function callUserMethod(owner: object, method: string, ...args: unknown[]): Promise<unknown> {
   const fn = Reflect.get(owner, method) as (...args: unknown[]) => unknown;
   const takesCallback = fn.length > args.length;
   return new Promise((resolve, reject) => {
@@ -22,7 +22,7 @@ export function callOwn(owner: object, method: string, ...args: unknown[]): Prom
 /** `undefined` if there is no such document, in any of the ways in which stores say so. */
 export async function loadOwn(store: SimpleStore, id: Id): Promise<Fields | undefined> {
   try {
-    return ((await callOwn(store, 'load', id)) ?? undefined) as Fields | undefined;
+    return ((await callUserMethod(store, 'load', id)) ?? undefined) as Fields | undefined;
   } catch (error) {
     if (says(error, [404, 'not_found', 'ENOENT', 'NOT_FOUND', 'LEVEL_NOT_FOUND'])) return undefined;
     throw toError(error);

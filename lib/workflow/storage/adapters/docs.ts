@@ -4,10 +4,10 @@ import { toError } from '../../../base/errors.js';
 import { decode, encode } from '../../model/encoding.js';
 import type { SimpleStore } from '../../model/ports.js';
 import type { Id } from '../../model/document-state.js';
-import { callOwn, idIn, isConflict, loadOwn, type Fields } from './call.js';
+import { callUserMethod, idIn, isConflict, loadOwn, type Fields } from './call.js';
 
 /** A doc store. Documents pass as encoded text, without the `_rev` that belongs to the store. */
-export class OwnDocs {
+export class DocStoreAdapter {
   readonly #store: SimpleStore;
 
   constructor(store: SimpleStore) {
@@ -37,7 +37,7 @@ export class OwnDocs {
   async write(id: Id, text: string, beforeSaving: () => Promise<void>): Promise<void> {
     const held = await loadOwn(this.#store, id);
     await beforeSaving();
-    await callOwn(this.#store, 'save', inPlaceOf(held ?? { id }, fieldsOf(text)));
+    await callUserMethod(this.#store, 'save', inPlaceOf(held ?? { id }, fieldsOf(text)));
   }
 }
 
@@ -45,13 +45,13 @@ export class OwnDocs {
 export async function saveNew(store: SimpleStore, doc: Fields, ownId: Id = randomUUID()): Promise<Fields> {
   if (idIn(doc) === undefined) {
     const sent = { ...doc };
-    const saved = await callOwn(store, 'save', sent).catch(() => undefined);
+    const saved = await callUserMethod(store, 'save', sent).catch(() => undefined);
     const { id, _id } = (idIn(saved) === undefined ? sent : saved) as Fields;
     if ((id ?? _id ?? undefined) !== undefined)
       return { ...doc, ...(id !== undefined && { id }), ...(_id !== undefined && { _id }) };
     doc = { ...doc, id: ownId };
   }
-  const id = idIn(await callOwn(store, 'save', { ...doc }));
+  const id = idIn(await callUserMethod(store, 'save', { ...doc }));
   return id === undefined || `${id}` === `${idIn(doc)}` ? doc : { ...doc, id };
 }
 

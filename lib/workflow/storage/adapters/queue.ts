@@ -1,7 +1,7 @@
 import { isThenable } from '../../../base/errors.js';
 import { MAX_MS } from '../../../base/checks.js';
 import type { Job, OpenQueue, Queue, QueueSettings, SimpleQueue } from '../../model/ports.js';
-import { callOwn } from './call.js';
+import { callUserMethod } from './call.js';
 
 const AGAIN_MS = 50;
 
@@ -9,7 +9,7 @@ const AGAIN_MS = 50;
 const opened = new Set<OwnQueue>();
 
 /** A queue that has only `push` and `pop`. It knows no delays, so a job that comes early waits here. */
-export function ownQueue(queue: SimpleQueue): Queue {
+export function simpleQueueAdapter(queue: SimpleQueue): Queue {
   return { open: async (settings) => new OwnQueue(queue, settings) };
 }
 
@@ -22,7 +22,7 @@ export function inProcessQueue(): Queue {
     const { jobs, pops } = lineOf(name);
     while (jobs.length && pops.length) setImmediate(pops.shift()!, null, jobs.shift()!);
   };
-  return ownQueue({
+  return simpleQueueAdapter({
     push: (name, job, done) => (lineOf(name).jobs.push(job), deliver(name), done()),
     pop: (name, callback) => (lineOf(name).pops.push(callback), deliver(name)),
   });
@@ -46,7 +46,7 @@ class OwnQueue implements OpenQueue {
   }
 
   async add(jobs: readonly Job[]): Promise<void> {
-    await Promise.all(jobs.map((job) => callOwn(this.#queue, 'push', this.#nameOf(job.lane), job)));
+    await Promise.all(jobs.map((job) => callUserMethod(this.#queue, 'push', this.#nameOf(job.lane), job)));
   }
 
   consume(lanes: readonly string[], take: Take): () => Promise<void> {
@@ -69,20 +69,20 @@ class OwnQueue implements OpenQueue {
   }
 
   #listen(lane: string): void {
-    const { concurrency, onTrouble } = this.#settings;
+    const { concurrency, onBackendError } = this.#settings;
     let running = 0;
     let popping = false;
     this.#lanes.add(lane);
 
     const onAnswer = (error: unknown, job: unknown): void => {
       popping = false;
-      if (error) onTrouble(error);
+      if (error) onBackendError(error);
       if (error || !job) return void setTimeout(pop, error ? 1000 : AGAIN_MS);
       const counted = (taking: Promise<void>): Promise<void> => (
         running++,
         taking.then(() => (running--, pop()))
       );
-      this.#deliver(job as Job, counted, () => this.add([job as Job]).catch(onTrouble));
+      this.#deliver(job as Job, counted, () => this.add([job as Job]).catch(onBackendError));
       // Not at once: a queue that answers synchronously would have it recurse.
       queueMicrotask(pop);
     };
@@ -124,7 +124,7 @@ class OwnQueue implements OpenQueue {
   #deliver(job: Job, onTaken: (taking: Promise<void>) => Promise<void>, giveBack: () => unknown): void {
     if (!this.#take) return void giveBack();
     const earlyMs = job.dueAt - Date.now();
-    if (!(earlyMs > 0)) return void onTaken(this.#take(job)).catch(this.#settings.onTrouble);
+    if (!(earlyMs > 0)) return void onTaken(this.#take(job)).catch(this.#settings.onBackendError);
     const timer = setTimeout(
       () => (this.#early.delete(timer), this.#deliver(job, onTaken, giveBack)),
       Math.min(earlyMs, MAX_MS),

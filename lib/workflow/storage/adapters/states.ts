@@ -11,11 +11,11 @@ import {
   type Write,
 } from '../../model/ports.js';
 import type { Id } from '../../model/document-state.js';
-import { callOwn, idIn, isConflict, loadOwn, type Fields } from './call.js';
+import { callUserMethod, idIn, isConflict, loadOwn, type Fields } from './call.js';
 import { fieldsOf, inPlaceOf, saveNew, textOf } from './docs.js';
 
 /** A record and its history as one JSON object: a state document, or the state inside a document. */
-interface Kept extends Omit<StateRecord, 'id'> {
+interface StoredState extends Omit<StateRecord, 'id'> {
   readonly ducted: number;
   readonly workflow: string;
   readonly history: Entry[];
@@ -25,7 +25,7 @@ interface Kept extends Omit<StateRecord, 'id'> {
 const mutexes = new WeakMap<SimpleStore, KeyedMutex<string>>();
 
 /** A store that has only `load` and `save`, as a state store. With `property`, the state is kept inside the document. */
-export class OwnStates implements OpenStore {
+export class SimpleStoreAdapter implements OpenStore {
   readonly #workflow: string;
   readonly #mutex: KeyedMutex<string>;
   readonly #store: SimpleStore;
@@ -46,8 +46,8 @@ export class OwnStates implements OpenStore {
       const property = this.#property;
       if (held && (!property || isKept(held[property]))) return undefined;
       const doc = property ? (held ?? fieldsOf(entry!.doc!)) : mayChoose ? {} : { id };
-      this.checkRoom(doc);
-      const kept = this.#keep(record, [held ? { ...entry!, doc: textOf(held) } : entry!]);
+      this.assertPropertyFree(doc);
+      const kept = this.#shouldChain(record, [held ? { ...entry!, doc: textOf(held) } : entry!]);
       return saveNew(this.#store, property ? { ...doc, [property]: kept } : { ...doc, ...kept }, id).then(
         idIn,
         ifConflict(undefined),
@@ -56,7 +56,7 @@ export class OwnStates implements OpenStore {
   }
 
   /** Throws if the document's state would overwrite a property of its own. */
-  checkRoom(doc: unknown): void {
+  assertPropertyFree(doc: unknown): void {
     const property = this.#property;
     if (!property || (Object(doc) as Fields)[property] === undefined) return;
     const problem = `The document has a property ${describeValue(property)} of its own, where its state would be kept`;
@@ -118,11 +118,11 @@ export class OwnStates implements OpenStore {
       const held = await this.#fetch(record.id);
       const before = this.#keptIn(held);
       if (!held || !before || before.version !== expected) return false;
-      const kept = this.#keep(record, entry ? [...before.history, entry] : before.history);
+      const kept = this.#shouldChain(record, entry ? [...before.history, entry] : before.history);
       const isRestored = record.docAt !== before.docAt || (entry && record.detail.includes('"rewound":true'));
       const body = this.#property && (isRestored ? fieldsOf(kept.history[record.docAt]!.doc!) : held);
       const doc = inPlaceOf(held, body ? { ...body, [this.#property!]: kept } : { ...kept });
-      if (await callOwn(this.#store, 'save', doc).then(() => true, ifConflict(false))) return true;
+      if (await callUserMethod(this.#store, 'save', doc).then(() => true, ifConflict(false))) return true;
     }
     return false;
   }
@@ -135,11 +135,11 @@ export class OwnStates implements OpenStore {
     );
   }
 
-  #keep({ id: _id, ...record }: StateRecord, history: Entry[]): Kept {
+  #shouldChain({ id: _id, ...record }: StateRecord, history: Entry[]): StoredState {
     return { ducted: FORMAT, workflow: this.#workflow, ...record, history };
   }
 
-  #keptIn(held: Fields | undefined): Kept | undefined {
+  #keptIn(held: Fields | undefined): StoredState | undefined {
     const kept = this.#property ? held?.[this.#property] : held;
     if (!isKept(kept)) return;
     if (kept.ducted > FORMAT) throw newerFormat(`The state of ${describeValue(idIn(held))}`, kept.ducted);
@@ -151,8 +151,8 @@ export class OwnStates implements OpenStore {
   }
 }
 
-function isKept(value: unknown): value is Kept {
-  return typeof (value as Kept | undefined)?.ducted === 'number';
+function isKept(value: unknown): value is StoredState {
+  return typeof (value as StoredState | undefined)?.ducted === 'number';
 }
 
 function ifConflict<Answer>(answer: Answer): (error: unknown) => Answer {

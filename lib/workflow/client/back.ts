@@ -1,0 +1,78 @@
+import { describeValue, DuctedError } from '../../base/errors.js';
+import { commit, releaseOnError } from '../execution/commit.js';
+import type { Engine } from '../execution/engine.js';
+import { rewindOne, undoOf } from '../execution/rewind.js';
+import { parseEvent, type DocumentState, type Id } from '../model/document-state.js';
+import { deserializeError } from '../model/recorded-error.js';
+
+/**
+ * Takes a document back to when it last entered `to`. The goal is stored first and each undo is committed on its own,
+ * so if this process dies half-way, a worker does the rest.
+ */
+export async function back(engine: Engine, id: Id, from: string | undefined, to: string): Promise<void> {
+  const { storage, definition } = engine;
+  const found = await storage.find(id);
+  const { current } = found;
+  const refuse = (code: string, why: string): never => {
+    throw new DuctedError(
+      code,
+      `The document ${describeValue(id)} cannot go back to ${describeValue(to)}: ${why}.`,
+    );
+  };
+  if (current.status === 'running')
+    refuse('CONFLICT', 'it is running or being rewound. Wait for it, or cancel it first');
+  if (from !== undefined && from !== current.state)
+    refuse('CONFLICT', `it is in ${describeValue(current.state)}, not in ${describeValue(from)}`);
+
+  const history = (await storage.store.history(current.id)).map(({ detail }) => parseEvent(detail));
+  const way: number[] = [];
+  for (let seq: number | undefined = current.headSeq; seq !== undefined; seq = history[seq]!.previous)
+    way.push(seq);
+  const rewindTo = way.find((seq) => history[seq]!.to === to && !history[seq]!.selfTransition);
+  if (rewindTo === undefined) {
+    const visited = new Set(way.map((seq) => history[seq]!.to).reverse());
+    return refuse(
+      'NEVER_VISITED',
+      `it has not come through that state. It came through: ${[...visited].join(', ')}`,
+    );
+  }
+  if (rewindTo === current.headSeq && current.rewound)
+    refuse('CONFLICT', 'it has just been taken back there');
+
+  const crossed = way.slice(0, way.indexOf(rewindTo)).map((seq) => history[seq]!);
+  const byWorker = !definition.states.length && crossed.some(({ transition: taken }) => taken?.undo);
+  if (!byWorker) for (const event of crossed) undoOf(definition, event);
+  await engine.leases.hold(storage, found, async (lease) => {
+    await commit(engine, lease, { patch: { status: 'running', rewindTo, crashes: 0, leased: !byWorker } });
+    await releaseOnError(engine, lease, async () => {
+      while (lease.current.leased) await rewindOne(engine, lease);
+    });
+  });
+
+  const after = (
+    await engine.results.until(
+      current.id,
+      (now) => now.status !== 'running' || (now.rewindTo !== rewindTo && !now.statusAfterSync),
+    )
+  ).current;
+  await throwUnlessRewound(engine, after, current.lastSeq, rewindTo);
+}
+
+async function throwUnlessRewound(
+  { storage }: Engine,
+  now: DocumentState,
+  since: number,
+  rewindTo: number,
+): Promise<void> {
+  if (now.rewound && now.headSeq === rewindTo) return;
+  const entries = (await storage.store.history(now.id)).slice(since + 1);
+  const last = entries.map(({ detail }) => parseEvent(detail)).findLast(({ kind }) => kind === 'rewind');
+  if (last?.error) throw deserializeError(last.error);
+  // Somebody may have played it already.
+  const goal = parseEvent((await storage.store.entry(now.id, rewindTo))!.detail);
+  if (last?.to !== goal.to)
+    throw new DuctedError(
+      'CONFLICT',
+      `The rewind of ${describeValue(now.id)} was cancelled in ${describeValue(now.state)}.`,
+    );
+}

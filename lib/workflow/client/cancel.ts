@@ -1,0 +1,37 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { DuctedError, describeValue } from '../../base/errors.js';
+import { commit } from '../execution/commit.js';
+import type { Engine } from '../execution/engine.js';
+import type { Id } from '../model/document-state.js';
+
+/** How long to retry the compare-and-set. */
+const CANCEL_MS = 10_000;
+
+/** Pauses a running document. That takes the lease from its worker, who then aborts the handler. */
+export async function cancel(engine: Engine, id: Id): Promise<void> {
+  const { storage, leases } = engine;
+  for (const deadline = Date.now() + CANCEL_MS; Date.now() < deadline; await sleep(Math.random() * 5)) {
+    const found = await storage.find(id);
+    const { status, statusAfterSync } = found.current;
+    if (status === 'paused') return;
+    if (status !== 'running')
+      throw new DuctedError(
+        'CONFLICT',
+        `The document ${describeValue(id)} cannot be cancelled: it has ${status} already.`,
+      );
+    // Paused now, it would leave the doc store behind for good.
+    if (statusAfterSync) continue;
+    const here = leases.all().filter(({ current }) => current.id === found.current.id);
+    const paused = await leases.hold(storage, found, async (lease) => {
+      await commit(engine, lease, { patch: { status: 'paused', rewindTo: undefined } }).catch((error) => {
+        if (!lease.lost) throw error;
+      });
+      return !lease.lost;
+    });
+    if (paused) return here.forEach((lease) => lease.lose());
+  }
+  throw new DuctedError(
+    'CONFLICT',
+    `The document ${describeValue(id)} kept changing, or is still being saved. Try again.`,
+  );
+}
