@@ -1,5 +1,6 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import { DuctedError } from '../base/errors.js';
+import { fromWindows1252, guessEncoding, isGarbled, type EncodingGuess } from './guess/encoding.js';
 
 /** Stands for bytes that are not valid UTF-8. No valid bytes decode to a lone surrogate. */
 export const INVALID_BYTE = /\udfff/gu;
@@ -10,9 +11,10 @@ const UNPACK = 'Unpack it first.';
 const SIGNATURES = [
   ['504b0304', 'a zip archive or a workbook (.xlsx, .ods)', 'Unpack it, or save the sheet as CSV.'],
   ['d0cf11e0', 'an Excel workbook (.xls) or another Office file', 'Save the sheet as CSV.'],
-  ['1f8b', 'compressed with gzip', 'Unpack it first, or read it through zlib.createGunzip().'],
+  ['1f8b', 'compressed with gzip', UNPACK],
   ['28b52ffd', 'compressed with Zstandard', UNPACK],
   ['fd377a58', 'compressed with xz', UNPACK],
+  ['377abcaf', 'a 7-Zip archive', UNPACK],
   ['25504446', 'a PDF document', EXPORT],
   ['fffe0000', 'in UTF-32', 'Save it as UTF-8.'],
   ['0000feff', 'in UTF-32', 'Save it as UTF-8.'],
@@ -23,42 +25,54 @@ const MARKS = [
   ['feff', 'utf-16be'],
 ] as const;
 
-/** Bytes 0x80 to 0x9F. Some releases of Node decode Windows-1252 as Latin-1, which has control codes there. */
-const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
-const TRAIL = `[${WINDOWS_1252}\xa0-\xbf]`;
-/** A word may well end in an accented letter and one of these, as in „groß“. */
-const AFTER_WORD = '[‘’“”«»‹›…–—®™\xa0]';
-/** What UTF-8, or a script other than the Latin one, looks like when it is read as Windows-1252. */
-const GARBLED = new RegExp(
-  `[Â-ß](?!${AFTER_WORD})${TRAIL}|[à-ï](?!${AFTER_WORD})${TRAIL}{2}|([¡-ÿ])(?!\\1)[¡-ÿ](?!\\1\\1)[À-ÿ]{3}`,
-);
 const NOTHING: Buffer = Buffer.alloc(0);
+/** A legacy encoding is guessed from this many bytes, counted from the first that is not ASCII. */
+const SAMPLE_BYTES = 64 * 1024;
+/** So many bytes in a row beyond ASCII are enough to tell UTF-8 by. */
+const WORD_BYTES = 32;
+
+/** What a decoder needs of its session. */
+interface Reporter {
+  readonly name: string;
+  readonly warn: (message: string) => void;
+  option(name: string, value?: string): string;
+}
 
 /** Turns bytes into text, with the same result however they are cut into chunks. */
 export class Decoder {
   /** Some text that it gave holds `INVALID_BYTE`. */
-  #damaged = false;
-  /** It took the bytes for Windows-1252 only because they are not UTF-8. */
-  #assumed = false;
+  #hasInvalidBytes = false;
   /** Unknown for as long as all is ASCII. */
   #encoding: string | undefined;
+  /** Only if the encoding is a legacy one that nothing named. */
+  #guess: EncodingGuess | undefined;
   #other: TextDecoder | undefined;
   #started = false;
+  /** The start of a character, or of the file. */
   #held = NOTHING;
+  /** The bytes from the first one beyond ASCII, while the encoding is unknown. */
+  #sample: Buffer[] = [];
+  #sampleBytes = 0;
+  /** The last text before the sample, which has the start of its first word. */
+  #lastAscii = '';
 
   constructor(
-    readonly name: string,
+    readonly reporter: Reporter,
     encoding: string | undefined,
-    readonly warn: (message: string) => void,
   ) {
     if (encoding !== undefined) this.#encoding = encodingOf(encoding);
+  }
+
+  /** Whether it holds bytes back, to guess their encoding from what follows. */
+  get isHolding(): boolean {
+    return this.#sampleBytes > 0;
   }
 
   decode(chunk: Uint8Array | string, isLast: boolean): string {
     if (typeof chunk === 'string') {
       const text = this.#started ? chunk : chunk.replace(/^\ufeff/, '');
       this.#started ||= chunk !== '';
-      return text;
+      return this.flush() + text;
     }
     let bytes: Buffer = Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length);
     if (this.#held.length) bytes = Buffer.concat([this.#held, bytes]);
@@ -67,27 +81,65 @@ export class Decoder {
       if (bytes.length < 4 && !isLast) return this.#hold(bytes, 0).toString();
       bytes = this.#start(bytes);
     }
-    if (!this.#encoding && !isAscii(bytes)) {
-      const first = bytes.findIndex((byte) => byte > 0x7f);
-      const end = first + lengthOf(bytes[first]!);
-      if (end > bytes.length && !isLast) return this.#hold(bytes, first).toString();
-      this.#guess(bytes.subarray(first, end));
-    }
-    if (!this.#encoding) return bytes.toString('latin1');
-    if (this.#encoding === 'utf-8') return this.#utf8(isLast ? bytes : this.#hold(bytes, wholeUpTo(bytes)));
-    if (this.#encoding !== 'windows-1252') return this.#decodeOther(bytes, isLast);
-    return bytes
-      .toString('latin1')
-      .replace(/[\x80-\x9f]/g, (code) => WINDOWS_1252[code.charCodeAt(0) - 0x80]!);
+    return this.#encoding ? this.#decodeKnown(bytes, isLast) : this.#decodeUnknown(bytes, isLast);
+  }
+
+  /** Guesses from the bytes that it holds, unless they end inside their first character, and gives their text. */
+  flush(): string {
+    const first = this.#sample[0]?.[0];
+    return first && this.#sampleBytes >= lengthOf(first) ? this.#decodeSample(false) : '';
   }
 
   /** Why some text that it gave cannot be what the file's author wrote, if that is so. */
   decodingError(text: string): string | undefined {
-    if (this.#damaged && text.search(INVALID_BYTE) >= 0) {
-      return `some bytes are not valid UTF-8. If the file has another encoding, name it, as in encoding: 'windows-1252'.`;
+    const guess = this.#guess;
+    if (this.#hasInvalidBytes && text.search(INVALID_BYTE) >= 0) {
+      const example = this.reporter.option('encoding', 'windows-1252');
+      return `some bytes are not valid ${guess?.encoding ?? 'UTF-8'}. If the file has another encoding, name it, as in ${example}.`;
     }
-    if (!this.#assumed || !GARBLED.test(text)) return;
-    return `this is garbled as Windows-1252, and the file is not all UTF-8. Set encoding, as in 'utf-8', 'windows-1251' or 'gbk'.`;
+    if (!guess || !isGarbled(text, guess)) return;
+    const example = this.reporter.option('encoding', guess.suggestion ?? 'utf-8');
+    return `this is garbled as ${labelOf(guess)}, and the file is not all UTF-8. Name its encoding, as in ${example}.`;
+  }
+
+  #decodeUnknown(bytes: Buffer, isLast: boolean): string {
+    let length = 0;
+    if (!this.isHolding) length = isAscii(bytes) ? bytes.length : bytes.findIndex((byte) => byte > 0x7f);
+    const ascii = bytes.toString('latin1', 0, length);
+    this.#lastAscii = (this.#lastAscii + ascii.slice(-WORD_BYTES)).slice(-WORD_BYTES);
+    const isFirstWord = this.#sampleBytes <= WORD_BYTES;
+    if (length < bytes.length) this.#sample.push(Buffer.from(bytes.subarray(length)));
+    this.#sampleBytes += bytes.length - length;
+    if (!this.isHolding) return ascii;
+    const isEnough =
+      this.#sampleBytes >= SAMPLE_BYTES || (isFirstWord && startsAsUtf8(Buffer.concat(this.#sample)));
+    return isLast || isEnough ? ascii + this.#decodeSample(isLast) : ascii;
+  }
+
+  #decodeSample(isLast: boolean): string {
+    const bytes = Buffer.concat(this.#sample);
+    this.#sample = [];
+    this.#sampleBytes = 0;
+    const sample = Buffer.concat([Buffer.from(this.#lastAscii), bytes.subarray(0, SAMPLE_BYTES)]);
+    const isValid = startsAsUtf8(bytes) || isUtf8(isLast ? bytes : bytes.subarray(0, wholeUpTo(bytes)));
+    const guess = isValid ? undefined : guessEncoding(sample);
+    // A word of another encoding may begin like UTF-8 by chance. If none is found, this is UTF-8 with a bad byte.
+    const isUtf8Start = isUtf8(bytes.subarray(0, lengthOf(bytes[0]!)));
+    if (!guess || (guess.encoding === 'windows-1252' && !guess.isHopeless && isUtf8Start)) {
+      this.#encoding = 'utf-8';
+    } else {
+      const { name, warn } = this.reporter;
+      this.#guess = guess;
+      this.#encoding = guess.encoding;
+      const fix = `Set ${this.reporter.option('encoding')} to confirm or change that.`;
+      warn(`${name} is not UTF-8, so it is read as ${labelOf(guess)}. ${fix}`);
+    }
+    return this.#decodeKnown(bytes, isLast);
+  }
+
+  #decodeKnown(bytes: Buffer, isLast: boolean): string {
+    if (this.#encoding === 'utf-8') return this.#utf8(isLast ? bytes : this.#hold(bytes, wholeUpTo(bytes)));
+    return this.#encoding === 'windows-1252' ? fromWindows1252(bytes) : this.#decodeOther(bytes, isLast);
   }
 
   /** Keeps a copy of the bytes from `at` for the next call, and gives those before. */
@@ -101,7 +153,7 @@ export class Decoder {
     this.#started = true;
     const head = bytes.toString('hex', 0, 4);
     const binary = SIGNATURES.find(([signature]) => head.startsWith(signature));
-    if (binary) throw new DuctedError('NOT_TEXT', `${this.name} is ${binary[1]}. ${binary[2]}`);
+    if (binary) throw new DuctedError('NOT_TEXT', `${this.reporter.name} is ${binary[1]}. ${binary[2]}`);
     const mark = MARKS.find(([signature]) => head.startsWith(signature));
     if (mark) {
       this.#encoding = mark[1];
@@ -112,18 +164,9 @@ export class Decoder {
     return bytes;
   }
 
-  #guess(letter: Buffer): void {
-    this.#encoding = isUtf8(letter) ? 'utf-8' : 'windows-1252';
-    if (this.#encoding === 'utf-8') return;
-    this.#assumed = true;
-    this.warn(
-      `${this.name} is not UTF-8, so it is read as Windows-1252. Set encoding to confirm or change that.`,
-    );
-  }
-
   #utf8(bytes: Buffer): string {
     if (isUtf8(bytes)) return bytes.toString();
-    this.#damaged = true;
+    this.#hasInvalidBytes = true;
     // Run by run, so that a replacement character that the file really holds elsewhere is not taken for damage.
     return bytes.toString('latin1').replace(/[\x80-\xff]+/g, (run) => {
       const part = Buffer.from(run, 'latin1');
@@ -132,13 +175,18 @@ export class Decoder {
   }
 
   #decodeOther(bytes: Buffer, isLast: boolean): string {
-    this.#other ??= new TextDecoder(this.#encoding, { fatal: true, ignoreBOM: true });
+    // Bytes that do not fit a guess cost only their row, since the guess may be right for the others.
+    this.#other ??= new TextDecoder(this.#encoding, { fatal: !this.#guess, ignoreBOM: true });
+    let text: string;
     try {
-      return this.#other.decode(bytes, { stream: !isLast });
+      text = this.#other.decode(bytes, { stream: !isLast });
     } catch (cause) {
-      const message = `${this.name} is not valid ${this.#encoding}: it is cut short, is not text, or needs another encoding.`;
+      const message = `${this.reporter.name} is not valid ${this.#encoding}: it is cut short, is not text, or needs another encoding.`;
       throw new DuctedError('BAD_ENCODING', message, { cause });
     }
+    if (!this.#guess || !text.includes('\ufffd')) return text;
+    this.#hasInvalidBytes = true;
+    return text.replaceAll('\ufffd', '\udfff');
   }
 }
 
@@ -150,6 +198,18 @@ export function encodingOf(label: string): string {
     const message = `There is no encoding ${JSON.stringify(label)}. Use a name such as 'utf-8', 'utf-16le', 'windows-1250' or 'shift_jis'.`;
     throw new DuctedError('BAD_ARGUMENT', message, { cause });
   }
+}
+
+function labelOf({ encoding }: EncodingGuess): string {
+  return encoding.replace(/^w/, 'W');
+}
+
+/** Whether the first bytes beyond ASCII have ended, or are enough to judge by, and are UTF-8. */
+function startsAsUtf8(bytes: Buffer): boolean {
+  const word = bytes.subarray(0, WORD_BYTES);
+  const end = word.findIndex((byte) => byte < 0x80);
+  if (end >= 0) return isUtf8(word.subarray(0, end));
+  return word.length === WORD_BYTES && isUtf8(word.subarray(0, wholeUpTo(word)));
 }
 
 /** How many bytes a UTF-8 character has that starts with this one. */

@@ -22,13 +22,13 @@ export function parseJsonl(bytes: Uint8Array, options: ReadOptions = {}, warn?: 
 
 /** The items of a JSON array, or any other value as the one record. Large integers are BigInts here too. */
 export function parseJson(bytes: Uint8Array, options: ReadOptions = {}, warn?: Warn): unknown[] {
-  return parse((session) => new JsonArrayParser(session), bytes, options, warn);
+  return parse((session) => new JsonArrayParser(session, { key: false }), bytes, options, warn);
 }
 
 function parse(format: Format, bytes: Uint8Array, options: ReadOptions, warn: Warn = () => {}): unknown[] {
   const records: unknown[] = [];
-  for (const found of new ParseSession(format, options, warn).read(bytes, true)) {
-    for (const record of found) {
+  for (const { items } of new ParseSession(format, options, { warn }).read(bytes, true)) {
+    for (const record of items) {
       if (record instanceof BadRow) throw record.error;
       records.push(record);
     }

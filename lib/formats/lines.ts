@@ -1,10 +1,17 @@
-import type { Parser, ParseSession } from './session.js';
+import type { ParseSession } from './session.js';
+
+/** One line of a file, with its number and the characters that ended it. */
+export interface Line {
+  readonly text: string;
+  readonly line: number;
+  readonly ending: string;
+}
 
 /** Takes a line, its number counted from 1, and the characters that ended it. */
-export type OnLine = (text: string, line: number, ending: string) => void;
+type OnLine = (text: string, line: number, ending: string) => void;
 
 /** Cuts text into lines. Each character is looked at once, however long a line is. */
-export class Lines implements Parser {
+export class Lines {
   #held = '';
   #heldBytes = 0;
   /** The last chunk ended in a carriage return, which a line feed may yet follow. */

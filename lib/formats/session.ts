@@ -1,9 +1,9 @@
 import { DuctedError } from '../base/errors.js';
-import { INVALID_BYTE, Decoder } from './decoder.js';
+import { Decoder, INVALID_BYTE } from './decoder.js';
 
 /** What every reader takes. */
 export interface ReadOptions {
-  /** Any label that `TextDecoder` knows. Default: UTF-8, UTF-16 or Windows-1252, as the bytes show. */
+  /** Any label that `TextDecoder` knows. Default: UTF-8, UTF-16 or a legacy encoding, as the bytes show. */
   encoding?: string;
   /** A longer record ends the reading. Default: 16 MiB. */
   maxRecordBytes?: number;
@@ -15,59 +15,119 @@ export interface Parser {
   end(): void;
   /** For a parser that adds its records a few at a time: adds some, or says that it has none left. */
   more?(): boolean;
+  /** It holds records back, to guess from what follows them. */
+  readonly isHolding?: boolean;
+  /** The source is slow to give more, so guess now if that can be done. */
+  pause?(): void;
+  /** The file breaks off, so give up what is held back. */
+  abort?(): void;
 }
 
 /** Makes the parser for one file. */
 export type Format = (session: ParseSession) => Parser;
+
+/** How messages name an option and a reader: as a program gives them, or as a command does. */
+export interface Wording {
+  option(name: string, value?: OptionValue): string;
+  reader(format: 'json' | 'jsonl'): string;
+}
+
+export type OptionValue = string | number | boolean | string[];
+
+/** Who reads a file. */
+export interface SessionContext {
+  /** What messages call the file. */
+  name?: string;
+  warn: (message: string) => void;
+  wording?: Wording;
+}
+
+/** Some records and `BadRow`s, and the line on which each starts. */
+export interface Batch {
+  readonly items: unknown[];
+  readonly lines: number[];
+}
 
 /** Stands among the records for a row that could not be read. */
 export class BadRow {
   constructor(
     readonly error: Error,
     readonly text: string,
-    readonly line: number,
   ) {}
 }
+
+const IN_CODE: Wording = {
+  option: (name, value) => (value === undefined ? name : `${name}: ${toLiteral(value)}`),
+  reader: (format) => (format === 'json' ? 'readJson' : 'readJsonl'),
+};
 
 /** Input is parsed in pieces of this size, so that a huge chunk does not become records all at once. */
 const PIECE = 16 * 1024;
 
-/** One pass over one file, from bytes to records. */
+/** One pass over one file, from bytes to records. Its generators throw if the rest of the file cannot be read. */
 export class ParseSession {
-  /** What the parser has found in the piece at hand. */
-  found: unknown[] = [];
+  readonly name: string;
+  readonly warn: (message: string) => void;
   readonly maxRecordBytes: number;
+  /** The names of a table's columns in the file's order, once they are known. */
+  columnNames: string[] | undefined;
+  readonly #wording: Wording;
   readonly #decoder: Decoder;
   readonly #parser: Parser;
+  #batch: Batch = { items: [], lines: [] };
 
   constructor(
     format: Format,
     { encoding, maxRecordBytes = 16 * 1024 * 1024 }: ReadOptions,
-    readonly warn: (message: string) => void,
-    readonly name = 'The input',
+    { name = 'The input', warn, wording = IN_CODE }: SessionContext,
   ) {
+    this.name = name;
+    this.warn = warn;
     this.maxRecordBytes = maxRecordBytes;
-    this.#decoder = new Decoder(name, encoding, warn);
+    this.#wording = wording;
+    this.#decoder = new Decoder(this, encoding);
     this.#parser = format(this);
   }
 
-  /** Gives the records and `BadRow`s that `chunk` completes. Throws if the rest of the file cannot be read. */
-  *read(chunk: Uint8Array | string, isLast = false): Generator<unknown[]> {
+  /** Whether some input is held back to guess from, which `pause` may release. */
+  get isHolding(): boolean {
+    return this.#decoder.isHolding || !!this.#parser.isHolding;
+  }
+
+  /** Gives what `chunk` completes. */
+  *read(chunk: Uint8Array | string, isLast = false): Generator<Batch> {
     let at = 0;
     do {
       const piece = typeof chunk === 'string' ? chunk.slice(at, at + PIECE) : chunk.subarray(at, at + PIECE);
-      const ends = (at += PIECE) >= chunk.length && isLast;
-      try {
+      at += PIECE;
+      const ends = isLast && at >= chunk.length;
+      yield* this.#parse(() => {
         this.#parser.write(this.#decoder.decode(piece, ends));
         if (ends) this.#parser.end();
-      } finally {
-        // What came before a fatal error goes first, so that the outcome does not depend on the chunks.
-        do {
-          if (this.found.length) yield this.found;
-          this.found = [];
-        } while (this.#parser.more?.());
-      }
+      });
     } while (at < chunk.length);
+  }
+
+  /** Gives what can be read without waiting for a slow source. */
+  pause(): Generator<Batch> {
+    return this.#parse(() => {
+      this.#parser.write(this.#decoder.flush());
+      this.#parser.pause?.();
+    });
+  }
+
+  /** Gives what is held back, since the source has failed. */
+  abort(): Generator<Batch> {
+    return this.#parse(() => {
+      this.#parser.write(this.#decoder.flush());
+      this.#parser.abort?.();
+    });
+  }
+
+  /** Takes a record or a `BadRow`. */
+  add(item: unknown, line: number): void {
+    this.#batch.items.push(item);
+    this.#batch.lines.push(line);
   }
 
   /** An error that names the file and the line. */
@@ -75,29 +135,57 @@ export class ParseSession {
     return Object.assign(new DuctedError(code, `${this.name}, line ${line}: ${problem}`), { line });
   }
 
-  /** Sets a row aside. */
-  reject(code: string, line: number, problem: string, text: string): void {
-    this.found.push(new BadRow(this.error(code, line, problem), detach(text), line));
+  badRow(code: string, line: number, problem: string, text: string): BadRow {
+    return new BadRow(this.error(code, line, problem), detach(text));
   }
 
-  /** Whether `text` was decoded wrongly. If so, it is set aside. */
-  rejectsDamaged(text: string, line: number): boolean {
+  warnAt(line: number, problem: string): void {
+    this.warn(`${this.name}, line ${line}: ${problem}`);
+  }
+
+  /** An option as a message names it, such as `skipLines: 2`. */
+  option(name: string, value?: OptionValue): string {
+    return this.#wording.option(name, value);
+  }
+
+  /** The reader of a format as a message names it, such as `readJson`. */
+  reader(format: 'json' | 'jsonl'): string {
+    return this.#wording.reader(format);
+  }
+
+  /** A `BadRow` if `text` was decoded wrongly. */
+  checkDecoding(text: string, line: number): BadRow | undefined {
     const problem = this.#decoder.decodingError(text);
-    if (!problem) return false;
-    this.reject('BAD_ENCODING', line, problem, text.replace(INVALID_BYTE, '\ufffd'));
-    return true;
+    if (problem) return this.badRow('BAD_ENCODING', line, problem, text.replace(INVALID_BYTE, '\ufffd'));
   }
 
   /** Throws if a record of this many bytes is too large. */
   limit(bytes: number, line: number, hint = ''): void {
     if (bytes <= this.maxRecordBytes) return;
-    const problem = `the record is longer than maxRecordBytes (${this.maxRecordBytes}). ${hint}If it is meant to be, raise that option.`;
-    throw this.error('RECORD_TOO_LARGE', line, problem);
+    const problem = `the record is longer than ${this.option('maxRecordBytes')} (${this.maxRecordBytes}).`;
+    throw this.error('RECORD_TOO_LARGE', line, `${problem} ${hint}If it is meant to be, raise that option.`);
   }
 
   /** As `limit`, but it counts the bytes only of a text that is long enough to matter. */
-  limitText(text: string, line: number, hint?: string): void {
-    if (text.length * 3 > this.maxRecordBytes) this.limit(Buffer.byteLength(text), line, hint);
+  limitText(text: string, line: number): void {
+    if (text.length * 3 > this.maxRecordBytes) this.limit(Buffer.byteLength(text), line);
+  }
+
+  *#parse(feed: () => void): Generator<Batch> {
+    try {
+      feed();
+    } catch (error) {
+      this.#parser.abort?.();
+      throw error;
+    } finally {
+      // The records before a fatal error go first, so that the outcome does not depend on the chunks.
+      do {
+        const batch = this.#batch;
+        if (!batch.items.length) continue;
+        this.#batch = { items: [], lines: [] };
+        yield batch;
+      } while (this.#parser.more?.());
+    }
   }
 }
 
@@ -109,4 +197,11 @@ export function detach(text: string): string {
 /** Some of a file's text as a message shows it: quoted, on one line, and short. */
 export function excerpt(text: string): string {
   return JSON.stringify(text.length > 60 ? `${text.slice(0, 60)}…` : text);
+}
+
+function toLiteral(value: OptionValue): string {
+  if (Array.isArray(value)) return `[${value.map(toLiteral).join(', ')}]`;
+  if (typeof value !== 'string') return String(value);
+  const json = JSON.stringify(value);
+  return value.includes("'") ? json : `'${json.slice(1, -1).replaceAll('\\"', '"')}'`;
 }

@@ -114,6 +114,66 @@ t.test('records of a slow source go on at once, and leaving closes it', async (t
   }
 });
 
+t.test('a source that pauses or fails releases what was held back to guess from', async (t) => {
+  const paused = new PassThrough();
+  paused.write(Buffer.from(table, 'latin1'));
+  const job = etl().use(readCsv(paused)).use(take(2));
+  job.on('ducted:warn', () => {});
+  t.strictSame(await job.collect(), rows, 'a legacy encoding does not wait for its sample');
+
+  function* failing() {
+    yield table;
+    throw new Error('cable pulled');
+  }
+  const seen = [];
+  await t.rejects(
+    etl()
+      .use(readCsv(failing()))
+      .use((row) => void seen.push(row))
+      .run(),
+    /cable pulled/,
+  );
+  t.strictSame(seen, rows);
+});
+
+t.test('every reader unpacks gzip, and fails on a file that is cut short or damaged', async (t) => {
+  const packed = gzipSync(table);
+  const path = join(t.testdir({ 'table.dat': packed }), 'table.dat');
+  t.strictSame(await collect(readCsv(path)), rows, 'by its bytes, whatever its name');
+  t.strictSame(await collect(readJsonl([gzipSync('1\n'), gzipSync('2\n')])), [1, 2], 'several members');
+  t.strictSame(
+    await collect(readJson([gzipSync('[1]'), Buffer.alloc(9), Buffer.alloc(9)])),
+    [1],
+    'padded with zeros',
+  );
+  for (const bytes of [packed.subarray(0, -9), packed.with(-5, packed.at(-5) ^ 1)]) {
+    await t.rejects(collect(readCsv(bytes)), {
+      code: 'CANNOT_READ',
+      message: /gzip data is cut short or damaged/,
+    });
+  }
+});
+
+t.test('columns named for years keep their order from readCsv to writeCsv', async (t) => {
+  const path = join(t.testdir(), 'out.csv');
+  const years = 'Region,2022,2021,Note\nNorth,1,2,x\n';
+  const headerAfter = async (stage) => {
+    await etl()
+      .use(readCsv([years]))
+      .use(stage)
+      .use(writeCsv(path))
+      .run();
+    return contentOf(path).split('\n')[0];
+  };
+  t.equal(await headerAfter((row) => row), 'Region,2022,2021,Note');
+  t.equal(await headerAfter((row) => ({ id: 1, ...row, sum: 3 })), 'id,Region,2022,2021,Note,sum');
+  t.equal(await headerAfter(({ Region, ...rest }) => ({ place: Region, ...rest })), 'place,2022,2021,Note');
+  await etl()
+    .use(writeCsv(path))
+    .run(await collect(readCsv([years])));
+  t.equal(contentOf(path), years, 'also from one job to another');
+});
+
 t.test('an abort ends a run whose streams never answer', async (t) => {
   const controller = new AbortController();
   let cancelled = false;

@@ -205,12 +205,11 @@ t.test('what is odd but readable gives a warning', async (t) => {
 
 t.test('what is no table fails the run, in spite of onReject', async (t) => {
   const cases = [
-    ['a,b,a\n1,2,3', 'BAD_HEADER', /two columns are named "a"/],
     ['a,"b\n1,2', 'BAD_HEADER', /never closed/],
     ['[{"a":1}]', 'BAD_HEADER', /readJson/],
     ['<!DOCTYPE html>\n<p>Sign in', 'BAD_HEADER', /HTML/],
     ['PK\x03\x04rest', 'NOT_TEXT', /xlsx/],
-    [gzipSync(plain), 'NOT_TEXT', /gzip/],
+    [gzipSync(gzipSync(plain)), 'NOT_TEXT', /gzip/],
     [utf16('\ufeffa,b').subarray(0, -1), 'BAD_ENCODING', /cut short/],
   ];
   for (const [content, code, message] of cases) t.match((await csv(t, content)).failure, { code, message });

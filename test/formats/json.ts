@@ -105,3 +105,46 @@ t.test('any array reads as JSON.parse reads it, in any chunks', async (t) => {
   );
   await t.resolves(fc.assert(property, { seed: 4, numRuns: 200 }));
 });
+
+t.test('key streams the array under a key, and without it a warning names that key', async (t) => {
+  const content =
+    '{"note":"\\"items\\":[","tags":[{"a":1}],"data":{"items":[\n{"id":1},\n{"id":2}]},"next":null}';
+  t.strictSame(
+    await readEveryWay(t, readJson, content, { key: 'data.items' }),
+    clean([{ id: 1 }, { id: 2 }]),
+  );
+  const { records, warnings } = await readEveryWay(t, readJson, content);
+  t.strictSame(records, [JSON.parse(content)]);
+  t.match(warnings.join(), /2 items under "data.items". Set key: 'data.items'/);
+  t.strictSame(
+    await read(readJson, content, { key: false }),
+    clean(records),
+    'key: false confirms one record',
+  );
+
+  const small = { maxRecordBytes: 10 };
+  const long = `{"rows":[${'{"a":1},'.repeat(9)}{"a":1}]}`;
+  t.equal(
+    (await read(readJson, long, { key: 'rows', ...small })).records.length,
+    10,
+    'only an item must fit',
+  );
+  t.match((await read(readJson, long, small)).failure, { code: 'RECORD_TOO_LARGE', message: /key: 'rows'/ });
+});
+
+t.test('a key that has no array, or a document that is cut short around it, fails the run', async (t) => {
+  const cases = {
+    '{"rows":[1],"more":{"list":[]}}': /no array under key: 'items'.* "rows", "more.list"/,
+    '{"items":{"a":1}}': /no array under key/,
+    '[1]': /the top, which needs no key/,
+    '{"items":[1]': /never closed/,
+    '{"items":[1]}\n{"items":[2]}': /line 2: .*use readJsonl/,
+  };
+  for (const [content, message] of Object.entries(cases)) {
+    t.match(
+      (await readEveryWay(t, readJson, content, { key: 'items' })).failure,
+      { code: 'BAD_JSON', message },
+      content,
+    );
+  }
+});

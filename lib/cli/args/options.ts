@@ -14,6 +14,19 @@ export const INPUT = {
   input: { value: 'FILE', help: 'Read records from a file, or with - from standard input' },
   format: { value: ['csv', 'jsonl', 'json'], help: "The input's format, if it is guessed wrongly" },
   encoding: { value: 'NAME', help: "The input's encoding, as in windows-1251" },
+  'max-record-bytes': { value: 'N', help: 'The size of the largest record (default: 16 MiB)' },
+  key: { value: 'KEY', help: 'JSON: the key whose array holds the records' },
+  delimiter: { value: 'CHAR', help: 'CSV: the character between cells, or tab' },
+  quote: { value: 'CHAR', help: 'CSV: the character around cells, or false for none' },
+  escape: { value: 'CHAR', help: 'CSV: a backslash, if that comes before a quote in a cell' },
+  'skip-lines': { value: 'N', help: 'CSV: how many lines come before the header' },
+  'skip-footer': { value: 'N', help: 'CSV: how many rows at the end are no records' },
+  header: { value: 'NAMES', help: 'CSV with no header row: names, as in id,name; or false' },
+  ragged: { help: 'CSV: read rows with too few or too many cells' },
+  columns: { value: 'TYPES', help: 'CSV: typed columns, as in sum:number,day:date' },
+  decimal: { value: ['.', ','], help: 'CSV: the decimal mark of number columns' },
+  'date-order': { value: ['dmy', 'mdy', 'ymd'], help: 'CSV: the order in date columns' },
+  'null-values': { value: 'CELLS', help: 'CSV: what is null in typed columns, as in NA,-' },
 } as const;
 
 export const LOG_LEVEL = {

@@ -1,20 +1,23 @@
-import { createReadStream, statSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { extname } from 'node:path';
 import { Readable } from 'node:stream';
 import { describeValue } from '../../base/errors.js';
-import { readCsv, readJson, readJsonl, type Component } from '../../etl/index.js';
-import { encodingOf } from '../../formats/decoder.js';
-import type { ReadOptions } from '../../formats/session.js';
-import { usageError, type Flags } from '../args/command.js';
-import type { INPUT } from '../args/options.js';
-
-type Format = NonNullable<Flags<typeof INPUT>['format']>;
-
-const READERS: Record<Format, (source: string | Readable, options: ReadOptions) => Component<unknown>> = {
-  csv: readCsv,
-  jsonl: readJsonl,
-  json: readJson,
-};
+import { chunksOf } from '../../etl/files/input.js';
+import { fileReader } from '../../etl/files/reader.js';
+import type { Component } from '../../etl/index.js';
+import { CsvParser } from '../../formats/csv/parser.js';
+import { JsonArrayParser } from '../../formats/json/array.js';
+import { JsonLinesParser } from '../../formats/json/lines.js';
+import type { Format as ParserFactory } from '../../formats/session.js';
+import { usageError } from '../args/command.js';
+import {
+  AS_FLAGS,
+  checkFlagsFit,
+  givenFlags,
+  readOptionsOf,
+  type Format,
+  type InputFlags,
+} from './input-flags.js';
 
 const BY_EXTENSION: Record<string, Format> = {
   '.csv': 'csv',
@@ -22,17 +25,15 @@ const BY_EXTENSION: Record<string, Format> = {
   '.jsonl': 'jsonl',
   '.ndjson': 'jsonl',
 };
+const READER_NAMES = { csv: 'readCsv', jsonl: 'readJsonl', json: 'readJson' };
 const PEEK_BYTES = 64 * 1024;
 
 /** The component that reads `--input`, if that was given. */
-export async function readerOf({
-  input,
-  format,
-  encoding,
-}: Flags<typeof INPUT>): Promise<Component<unknown> | undefined> {
+export async function readerOf(flags: InputFlags): Promise<Component<unknown> | undefined> {
+  const { input } = flags;
   if (input === undefined) {
-    if (format || encoding)
-      throw usageError(`--${format ? 'format' : 'encoding'} is that of --input, which is missing.`);
+    const [flag] = givenFlags(flags);
+    if (flag) throw usageError(`--${flag} is that of --input, which is missing.`);
     return;
   }
   const stats = input === '-' ? undefined : statSync(input, { throwIfNoEntry: false });
@@ -40,23 +41,24 @@ export async function readerOf({
     throw usageError(
       `--input must be a file, or - for standard input, but there is no file ${describeValue(input)}.`,
     );
-  if (encoding) checkEncoding(encoding);
-  const known = format ?? BY_EXTENSION[extname(input).toLowerCase()];
-  if (known) return READERS[known](stats ? input : process.stdin, { encoding });
-
-  const stream = stats ? createReadStream(input) : process.stdin;
-  const { head, whole } = await peek(stream);
-  // By its path a file is named in errors. A pipe cannot be read twice.
-  if (stats?.isFile()) stream.destroy();
-  return READERS[formatOf(head)](stats?.isFile() ? input : whole, { encoding });
-}
-
-function checkEncoding(name: string): void {
-  try {
-    encodingOf(name);
-  } catch (error) {
-    throw usageError((error as Error).message);
+  const options = readOptionsOf(flags);
+  let source: string | Readable = stats ? input : process.stdin;
+  const extension = extname(input.toLowerCase().replace(/\.gz$/, ''));
+  const known = flags.format ?? (options.key ? 'json' : BY_EXTENSION[extension]);
+  let format = known;
+  if (!format) {
+    const { head, whole } = await peek(source, !!stats?.isFile());
+    format = formatOf(head);
+    source = stats?.isFile() ? input : whole;
   }
+  checkFlagsFit(flags, format);
+
+  const parsers: Record<Format, ParserFactory> = {
+    csv: (session) => new CsvParser(session, options),
+    jsonl: (session) => new JsonLinesParser(session, !known && options.key === undefined),
+    json: (session) => new JsonArrayParser(session, options),
+  };
+  return fileReader(READER_NAMES[format], source, { options, format: parsers[format], wording: AS_FLAGS });
 }
 
 /** Files named .json come here too, since many of them are JSON Lines. */
@@ -74,9 +76,12 @@ function formatOf(head: string): Format {
   }
 }
 
-/** The stream's text from its first sign to at least the end of that line, and a stream of all its bytes. */
-async function peek(stream: Readable): Promise<{ head: string; whole: Readable }> {
-  const chunks = stream[Symbol.asyncIterator]() as AsyncIterableIterator<Buffer>;
+/**
+ * The source's text from its first sign to at least the end of that line, and a stream of all its bytes. A file is closed
+ * instead, to be read again by its path, which names it in errors.
+ */
+async function peek(source: string | Readable, isFile: boolean): Promise<{ head: string; whole: Readable }> {
+  const chunks = chunksOf(source, new AbortController().signal) as AsyncGenerator<Buffer>;
   let bytes = Buffer.alloc(0);
   let head = '';
   while (bytes.length < PEEK_BYTES && !head.includes('\n')) {
@@ -89,6 +94,7 @@ async function peek(stream: Readable): Promise<{ head: string; whole: Readable }
       .replace(/[^\t\n\r -~]/g, '')
       .trimStart();
   }
+  if (isFile) await chunks.return(undefined);
   async function* all(): AsyncGenerator<Buffer> {
     if (bytes.length) yield bytes;
     yield* chunks;

@@ -1,11 +1,10 @@
 import { Duplex, Writable } from 'node:stream';
-import { finished } from 'node:stream/promises';
-import { addAbortListener } from '../../base/abort.js';
 import { withoutHeaders, type Sink } from '../component.js';
 import { emitAll } from '../engine/emit.js';
-import { isNodeStream, isStandard, closeSource, waitWithGrace } from '../engine/close-source.js';
+import { isNodeStream, isStandard, closeSource } from '../engine/close-source.js';
 import { markConsumed, consumed } from '../engine/consumed.js';
 import type { Stage, Processor } from '../engine/stage.js';
+import { StreamWriter } from './stream-writer.js';
 
 type Source = Iterable<unknown> | AsyncIterable<unknown>;
 
@@ -20,23 +19,26 @@ export function isSink(value: unknown): value is Sink {
   return !!((sink.write && sink.end && sink.on) || sink.getWriter || sink.writable?.getWriter);
 }
 
-/** Emits all of `source` for each record that comes in. */
-export function sourceProcessor(source: Source, stage: Stage): Processor {
-  const isStream = isNodeStream(source) || source instanceof ReadableStream;
+/** Emits all of `source` for each record that comes in. A reader of files gives its own `emit`. */
+export function sourceProcessor(
+  source: Source | string | URL,
+  stage: Stage,
+  emit = (): unknown => emitAll(stage, source as Source),
+): Processor {
+  const isOnce = isOneShot(source);
   let isOwner = false;
   let hasStarted = false;
-  // An error before the first read would otherwise be uncaught. Reading throws it again.
-  if (isNodeStream(source)) source.on('error', () => {});
+  ignoreErrors(source);
   return {
     open() {
-      if (isStream || 'next' in source) markConsumed(source);
+      if (isOnce) markConsumed(source);
       isOwner = true;
     },
     async write(records) {
-      for (let left = records.length; left && stage.wanted && !(isStream && hasStarted); left--) {
+      for (let left = records.length; left && stage.wanted && !(isOnce && hasStarted); left--) {
         hasStarted = true;
         try {
-          await emitAll(stage, source);
+          await emit();
         } finally {
           // Flush even on a failure, so that the records before it are passed on.
           await stage.drain();
@@ -44,11 +46,25 @@ export function sourceProcessor(source: Source, stage: Stage): Processor {
       }
     },
     close() {
-      if (hasStarted || (consumed.has(source) && !isOwner)) return;
-      if (source instanceof ReadableStream) return source.cancel();
-      return closeSource(source, 'next' in source ? (source as AsyncIterableIterator<unknown>) : undefined);
+      if (isOnce && !hasStarted && (isOwner || !consumed.has(source))) return closeUnread(source);
     },
   };
+}
+
+/** Whether `source` can be read only once, as a stream or a generator can. */
+export function isOneShot(source: unknown): source is object {
+  return isNodeStream(source) || 'getReader' in Object(source) || 'next' in Object(source);
+}
+
+/** Closes a source that will not be read. */
+export function closeUnread(source: unknown): Promise<void> {
+  if (source instanceof ReadableStream) return source.cancel();
+  return closeSource(source, 'next' in Object(source) ? (source as AsyncIterator<unknown>) : undefined);
+}
+
+/** Keeps a Node stream that fails before it is used from ending the process. The run finds the error on the stream. */
+export function ignoreErrors(stream: unknown): void {
+  if (isNodeStream(stream) || isSink(stream)) (stream as Partial<Writable>).on?.('error', () => {});
 }
 
 /** Writes each record to a stream. A transform's output is emitted; any other sink passes its records on. */
@@ -63,7 +79,7 @@ export function sinkProcessor(sink: Sink, stage: Stage): Processor {
   const onError = (error: unknown): void => {
     if (isTransform ? stage.wanted && !outputEnded : !stage.session.failure) stage.fail(error);
   };
-  const settled = isOwn ? finished(stream, { readable: false }).catch(onError) : undefined;
+  const writer = new StreamWriter(stream, stage.session, onError);
   if (isTransform) stream.once('end', () => ((outputEnded = true), stage.stopIntake()));
 
   return {
@@ -73,38 +89,17 @@ export function sinkProcessor(sink: Sink, stage: Stage): Processor {
     async write(records) {
       for (const record of records) {
         if (!stage.wanted || outputEnded) return;
-        if (!stream.write(isTransform ? record : withoutHeaders(record))) await drained(stream, stage.signal);
+        const full = writer.write(isTransform ? record : withoutHeaders(record), stage.signal);
+        if (full) await full;
       }
       if (!isTransform) await stage.emit(records);
     },
-    async flush() {
-      if (!isOwn) return;
-      if (!stream.destroyed) stream.end();
-      await stage.session.unlessAborted(Promise.all([settled, reading]).then(() => {}));
-    },
-    async close() {
-      if (!isOwn || !stage.session.failure) return;
-      // Destroy with the error, since a web stream takes a bare destroy() for a good end.
-      if (!stream.writableFinished) stream.destroy(stage.session.failure.error);
-      await waitWithGrace(settled);
-    },
+    flush: () => stage.session.unlessAborted(Promise.all([writer.end(), reading]).then(() => {})),
+    close: () => writer.close(),
   };
 }
 
 function toNode(sink: Sink): Writable {
   if ('getWriter' in sink) return Writable.fromWeb(sink as never, { objectMode: true });
   return 'write' in sink ? (sink as Writable) : Duplex.fromWeb(sink as never, { objectMode: true });
-}
-
-function drained(stream: Writable, signal: AbortSignal): Promise<void> {
-  return new Promise((resolve) => {
-    const finish = (): void => {
-      stream.off('drain', finish).off('close', finish);
-      dispose();
-      resolve();
-    };
-    const dispose = addAbortListener(signal, finish);
-    stream.on('drain', finish).on('close', finish);
-    if (signal.aborted || stream.destroyed) finish();
-  });
 }

@@ -1,8 +1,10 @@
 import { createReadStream } from 'node:fs';
+import { raceAbort } from '../../base/abort.js';
 import { assertArgument } from '../../base/checks.js';
+import { settlesWithin } from '../../base/promises.js';
 import { closeSource, fromWeb } from '../engine/close-source.js';
+import { gunzipIfPacked, PAUSE, type Piece } from './gunzip.js';
 import { fileError, isPath, toPathString } from './path.js';
-import { unlessFired } from './streams.js';
 
 type Chunk = Uint8Array | string;
 
@@ -10,36 +12,58 @@ type Chunk = Uint8Array | string;
 export type FileInput =
   string | URL | Uint8Array | Iterable<Chunk> | AsyncIterable<Chunk> | ReadableStream<Chunk>;
 
-/** The chunks of `input`, until `signal` fires. It is closed however the reading ends. */
-export async function* chunksOf(input: FileInput, signal: AbortSignal): AsyncGenerator<Chunk> {
+/** How long a reader waits in all for more input to guess from, before it makes do with what it has. */
+const PATIENCE_MS = 100;
+
+/**
+ * The chunks of `input`, unpacked if it is gzip. While `isHolding` says that the reader holds records back, a slow source
+ * also gives `PAUSE`. It throws when `signal` fires, and the input is closed however the reading ends.
+ */
+export function chunksOf(
+  input: FileInput,
+  signal: AbortSignal,
+  isHolding = (): boolean => false,
+): AsyncGenerator<Piece> {
+  return gunzipIfPacked(rawChunksOf(input, signal, isHolding), fileNameOf(input));
+}
+
+async function* rawChunksOf(
+  input: FileInput,
+  signal: AbortSignal,
+  isHolding: () => boolean,
+): AsyncGenerator<Piece> {
   const source = open(input);
   const iterator =
     Symbol.asyncIterator in source ? source[Symbol.asyncIterator]() : source[Symbol.iterator]();
   let reading: Promise<IteratorResult<unknown>> | undefined;
-  let next: IteratorResult<unknown> | undefined;
+  let isDone = false;
+  let waitedMs = 0;
   try {
-    while (!signal.aborted) {
-      next = await unlessFired(signal, (reading = Promise.resolve(iterator.next())));
-      if (!next || next.done) return;
-      const chunk = next.value;
+    for (;;) {
+      signal.throwIfAborted();
+      reading = Promise.resolve(iterator.next());
+      if (isHolding()) {
+        const startedAt = performance.now();
+        const hasAnswered = await settlesWithin(Math.max(1, PATIENCE_MS - waitedMs), reading, signal);
+        waitedMs += performance.now() - startedAt;
+        if (!hasAnswered && !signal.aborted) yield PAUSE;
+      }
+      const { done = false, value } = await raceAbort(reading, signal);
+      isDone = done;
+      if (isDone) return;
       assertArgument(
-        typeof chunk === 'string' || isBytes(chunk),
+        typeof value === 'string' || isBytes(value),
         'A chunk of a file',
         'bytes or a string',
-        chunk,
+        value,
       );
-      yield chunk;
+      yield value;
     }
   } catch (error) {
-    throw isPath(input) ? fileError('read', toPathString(input), error) : error;
+    throw isPath(input) && !signal.aborted ? fileError('read', toPathString(input), error) : error;
   } finally {
-    if (!next?.done) await closeSource(source, iterator, reading);
+    if (!isDone) await closeSource(source, iterator, reading);
   }
-}
-
-/** Closes a stream that will not be read. */
-export function discard(input: unknown): Promise<void> {
-  return input instanceof ReadableStream ? input.cancel() : closeSource(input);
 }
 
 /** Whether a reader can take it. */

@@ -2,6 +2,7 @@ import { assertArgument, checkOptions } from '../../base/checks.js';
 import type { CsvOptions } from '../../formats/csv/parser.js';
 import type { WriteCsvOptions } from '../../formats/csv/writer.js';
 import { encodingOf } from '../../formats/decoder.js';
+import type { JsonOptions } from '../../formats/json/array.js';
 import type { ReadOptions } from '../../formats/session.js';
 
 type Rule = [expected: string, fits: (value: unknown) => unknown];
@@ -40,11 +41,24 @@ export const READ: Rules<ReadOptions> = {
   maxRecordBytes: from(1),
 };
 
+/** The options of `readJson`. */
+export const READ_JSON: Rules<JsonOptions> = {
+  ...READ,
+  key: ['the key of an array, or false', (value) => value === false || (typeof value === 'string' && value)],
+};
+
 /** The options of `readCsv`. */
 export const READ_CSV: Rules<CsvOptions> = {
   ...READ,
   delimiter,
+  quote: [
+    'one character other than white space or a backslash, or false',
+    (value) => value === false || (typeof value === 'string' && /^[^\s\\]$/.test(value)),
+  ],
+  escape: ["'\"' or '\\\\'", (value) => value === '"' || value === '\\'],
   skipLines: from(0),
+  skipFooter: from(0),
+  ragged: oneOf(true, false),
   header: [
     'true, false or an array of different names',
     (value) => typeof value === 'boolean' || isNames(value),
@@ -52,6 +66,10 @@ export const READ_CSV: Rules<CsvOptions> = {
   columns: [`an object whose values are 'string', 'number' or 'date'`, isTypes],
   decimal: oneOf('.', ','),
   dateOrder: oneOf('dmy', 'mdy', 'ymd'),
+  nullValues: [
+    'an array of strings',
+    (value) => Array.isArray(value) && value.every((cell) => typeof cell === 'string'),
+  ],
 };
 
 /** The options of `writeCsv`. */
@@ -68,4 +86,6 @@ export function checkByRules(name: string, options: object, rules: Record<string
     const [expected, fits] = rules[key]!;
     assertArgument(value === undefined || fits(value), `${name}(): ${key}`, expected, value);
   }
+  const { quote, delimiter } = options as CsvOptions;
+  assertArgument(!quote || quote !== delimiter, `${name}(): quote`, 'other than the delimiter', quote);
 }

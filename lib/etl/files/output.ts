@@ -1,8 +1,7 @@
 import { Writable } from 'node:stream';
-import { finished } from 'node:stream/promises';
-import { isStandard, waitWithGrace } from '../engine/close-source.js';
+import { raceAbort } from '../../base/abort.js';
+import { StreamWriter } from '../adapters/stream-writer.js';
 import type { Stage } from '../engine/stage.js';
-import { unlessFired } from './streams.js';
 
 /** Where a writer's text goes. */
 export interface Output {
@@ -15,7 +14,7 @@ export interface Output {
   close(): Promise<void>;
 }
 
-/** Writes to a stream and ends it. If the run fails, the stream is destroyed, so that its reader sees no good end. */
+/** Writes to a Node or web stream. `explain` rewords its errors. */
 export function streamOutput(
   target: NodeJS.WritableStream | WritableStream,
   stage: Stage,
@@ -23,30 +22,13 @@ export function streamOutput(
 ): Output {
   const { session } = stage;
   const stream = 'getWriter' in target ? Writable.fromWeb(target as never) : (target as Writable);
-  const isOwn = !isStandard(stream);
-  const onError = (error: unknown): unknown => error && !session.failure && stage.fail(explain(error));
-  const settled = isOwn ? finished(stream, { readable: false }).catch(onError) : undefined;
-  let written: Promise<unknown> = Promise.resolve();
-  if (!isOwn) stream.on('error', onError);
-
+  const writer = new StreamWriter(stream, session, (error) => {
+    if (!session.failure) stage.fail(explain(error));
+  });
   return {
-    write(text) {
-      let hasRoom = true;
-      written = new Promise((resolve) => {
-        // Where the stream has an error of its own, the callback's only says that it is destroyed.
-        hasRoom = stream.write(text, (error) => resolve(onError(error && (stream.errored ?? error))));
-      });
-      return hasRoom ? undefined : unlessFired(session.signal, written);
-    },
-    async end() {
-      if (isOwn) stream.end();
-      await unlessFired(session.signal, settled ?? written);
-    },
-    async close() {
-      if (isOwn && session.failure && !stream.writableFinished) stream.destroy(session.failure.error);
-      // A stream emits its error a tick after it has told the callback.
-      await waitWithGrace(settled ?? written.then(() => new Promise((resolve) => setImmediate(resolve))));
-      stream.off('error', onError);
-    },
+    write: (text) => writer.write(text, session.signal),
+    // A stream may never answer, and the run reports its own failure.
+    end: () => raceAbort(writer.end(), session.signal).catch(() => {}),
+    close: () => writer.close(),
   };
 }

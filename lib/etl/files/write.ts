@@ -1,23 +1,34 @@
 import { assertArgument } from '../../base/checks.js';
 import { CsvWriter, type WriteCsvOptions } from '../../formats/csv/writer.js';
 import { toJson } from '../../formats/json/stringify.js';
+import { ignoreErrors } from '../adapters/stream.js';
 import { builtIn, withoutHeaders, type BuiltIn } from '../component.js';
 import { isStandard } from '../engine/close-source.js';
+import { markConsumed } from '../engine/consumed.js';
 import type { Processor, Stage } from '../engine/stage.js';
+import { keysInFileOrder } from './column-order.js';
 import { checkByRules, WRITE_CSV } from './options.js';
 import { streamOutput, type Output } from './output.js';
 import { isPath, toPathString } from './path.js';
-import { markIfOneShot, ignoreErrors } from './streams.js';
 import { fileOutput } from './atomic-write.js';
 
 /** A path, or a Node or web stream. */
 export type FileTarget = string | URL | NodeJS.WritableStream | WritableStream;
 
-/** Writes a row for each record, under a header of their keys, and passes them on. A file appears whole or not at all. */
+/**
+ * Writes a row for each record, under a header of their keys, and passes the records on. A file appears whole or not at
+ * all. By default the delimiter is a comma, and a cell that a spreadsheet would run as a formula gets a `'` before it.
+ *
+ * A record that cannot be written is rejected with `BAD_RECORD`, or on a stream `NEW_COLUMN`. A failure of the disk is
+ * `CANNOT_WRITE`.
+ *
+ * @example
+ * await etl().use(writeCsv('people.csv', { columns: ['id', 'name'] })).run(people);
+ */
 export function writeCsv(target: FileTarget, options: WriteCsvOptions = {}): BuiltIn<unknown> {
   checkByRules('writeCsv', options, WRITE_CSV);
-  return writer('writeCsv', target, (output) => {
-    const csv = new CsvWriter(options, !!output.rewrite);
+  return writer('writeCsv', target, (output, stage) => {
+    const csv = new CsvWriter(options, !!output.rewrite, (record) => keysInFileOrder(record, stage.session));
     return {
       line: (record) => csv.write(record),
       last: () => csv.end(),
@@ -26,7 +37,14 @@ export function writeCsv(target: FileTarget, options: WriteCsvOptions = {}): Bui
   });
 }
 
-/** Writes a line of JSON for each record, and passes them on. A file appears whole or not at all. */
+/**
+ * Writes a line of JSON for each record, and passes the records on. A file appears whole or not at all.
+ *
+ * A record that cannot be written is rejected. A failure of the disk is `CANNOT_WRITE`.
+ *
+ * @example
+ * await etl().use(readCsv('people.csv')).use(writeJsonl('people.jsonl')).run();
+ */
 export function writeJsonl(target: FileTarget, ...none: []): BuiltIn<unknown> {
   // Such as `append`: ignored, it would cost the user the old file.
   const options: unknown = none.at(0);
@@ -48,10 +66,12 @@ interface Serializer {
   finalize?(): unknown;
 }
 
+type CreateSerializer = (output: Output, stage: Stage) => Serializer;
+
 /** Large records go out a few at a time, since a chunk of them may be more than a string can hold. */
 const MAX_TEXT = 1024 * 1024;
 
-function writer(name: string, target: FileTarget, createSerializer: (output: Output) => Serializer): never {
+function writer(name: string, target: FileTarget, createSerializer: CreateSerializer): never {
   const { write, getWriter } = Object(target) as Record<string, unknown>;
   assertArgument(
     isPath(target) || write || getWriter,
@@ -63,15 +83,11 @@ function writer(name: string, target: FileTarget, createSerializer: (output: Out
   return builtIn(name, (stage) => writing(target, createSerializer, stage));
 }
 
-function writing(
-  target: FileTarget,
-  createSerializer: (output: Output) => Serializer,
-  stage: Stage,
-): Processor {
+function writing(target: FileTarget, createSerializer: CreateSerializer, stage: Stage): Processor {
   let output: Output | undefined;
   let serializer: Serializer;
   if (!isPath(target)) {
-    if (!isStandard(target)) markIfOneShot(target);
+    if (!isStandard(target)) markConsumed(target);
     // At once, so that it is closed even if an earlier stage fails to open.
     output = streamOutput(target, stage);
   }
@@ -83,7 +99,7 @@ function writing(
   return {
     async open() {
       if (isPath(target)) output = await fileOutput(toPathString(target), stage);
-      serializer = createSerializer(output!);
+      serializer = createSerializer(output!, stage);
     },
     async write(records, first) {
       for (let place = 0; place < records.length && stage.wanted;) {

@@ -1,116 +1,153 @@
+import type { StrayQuotes } from '../guess/stray-quotes.js';
+import type { Line } from '../lines.js';
 import type { ParseSession } from '../session.js';
+import { CellScanner, type Dialect } from './cells.js';
 
 /** One row as the file has it. */
 export interface RawRow {
   readonly text: string;
   /** The line that it starts on. */
   readonly line: number;
+  /** Empty if it has a fault. */
+  readonly cells: string[];
   /** What is wrong with its quotes. */
-  readonly fault?: string;
-  /** The text without the spaces around quoted cells, if there are any. */
-  readonly tidy?: string;
+  readonly fault: string | undefined;
+  /** It has nothing but delimiters and white space. */
+  readonly isBlank: boolean;
+  /** The row before it is blank. */
+  readonly afterGap: boolean;
 }
 
 const NEVER_CLOSED = 'a quote is opened and never closed.';
 const CLOSED_EARLY =
   'a quoted cell has more text after its closing quote. A quote inside quotes is written twice ("").';
-/** A line that is held costs memory however short it is. So past this many, each counts as at least so many bytes. */
+/** A line or a cell costs memory however short it is. So in a row of very many, each counts as at least so many bytes. */
 const MANY_LINES = 10_000;
 const LINE_WEIGHT = 64;
+const MANY_CELLS = 1_000_000;
+const CELL_WEIGHT = 16;
+/** Giving up on an open quote releases all the lines after it, which must not become rows all at once. */
+export const BATCH_ROWS = 2000;
 
-/**
- * Joins lines into rows. papaparse splits the cells, but cannot be left to do this: it takes one kind of line ending,
- * keeps no raw text, and lets one stray quote swallow the good rows after it.
- */
+/** Joins lines into rows. A quote that is never closed costs only its own row. */
 export class Rows {
-  /** The rows so far. The caller takes them away. */
+  /** The rows that have not been taken yet. */
   rows: RawRow[] = [];
-  /** The lines of a row that has a quote open, each with its ending. */
-  #held: [text: string, line: number, ending: string][] = [];
-  #heldBytes = 0;
-  /** How many of them there were when that quote opened. */
+  readonly #scanner: CellScanner;
+  /** From `#first` to `#next`, the lines of a row that has a quote open. After them, lines that wait their turn. */
+  #lines: Line[] = [];
+  #first = 0;
+  #next = 0;
+  #openBytes = 0;
+  /** How many of the row's lines came before that on which its open quote opened. */
   #openedAfter = 0;
-  #tidy = '';
+  #afterGap = false;
+  #ended = false;
+  /** The number of the line that was added last. */
+  #line = 0;
 
-  /** Any character of `delimiters` ends a cell. */
   constructor(
     readonly session: ParseSession,
-    readonly delimiters: string,
-  ) {}
+    readonly dialect: Dialect,
+    readonly strayQuotes?: StrayQuotes,
+  ) {
+    this.#scanner = new CellScanner(dialect, (count) => {
+      const line = this.#lines[this.#first]?.line ?? this.#line;
+      if (count > MANY_CELLS) session.limit(count * CELL_WEIGHT, line, 'It has over a million cells. ');
+    });
+  }
 
   add(text: string, line: number, ending: string): void {
-    const held = this.#held;
-    if (!held.length && !text.includes('"')) return void this.rows.push({ text, line });
-    const state = this.#scan(text);
-    if (state === 'closed' && !held.length) return this.#finish(text, line);
-    held.push([text, line, ending]);
-    if (state === 'broken') return this.#giveUp();
-    this.#heldBytes += Buffer.byteLength(text) + (state === 'open' ? ending.length : 0);
-    const weight = held.length > MANY_LINES ? held.length * LINE_WEIGHT : 0;
-    this.session.limit(Math.max(this.#heldBytes, weight), held[0]![1], 'A quote may have been left open. ');
-    if (state === 'open') this.#tidy += ending;
-    else this.#finish(this.#join(held.length), held[0]![1]);
-  }
-
-  end(): void {
-    while (this.#held.length) this.#giveUp(NEVER_CLOSED);
-  }
-
-  /** Follows the quotes of a line. A quote opens only at the start of a cell: in `5" disk` it is a letter. */
-  #scan(text: string): 'closed' | 'open' | 'broken' {
-    let open = this.#held.length > 0;
-    let copied = 0;
-    for (let at = text.indexOf('"'); at >= 0; at = text.indexOf('"', at + 1)) {
-      if (open && text[at + 1] === '"') {
-        at++;
-        continue;
-      }
-      const step = open ? 1 : -1;
-      let edge = at + step;
-      while (text[edge] === ' ' && this.delimiters !== ' ') edge += step;
-      if (edge >= 0 && edge < text.length && !this.delimiters.includes(text[edge]!)) {
-        if (open) return 'broken';
-        continue;
-      }
-      if (edge !== at + step) {
-        this.#tidy += text.slice(copied, Math.min(at, edge) + 1);
-        copied = Math.max(at, edge);
-      }
-      if ((open = !open)) this.#openedAfter = this.#held.length;
+    this.#line = line;
+    if (!this.#lines.length) {
+      const scanner = this.#scanner;
+      if (scanner.scan(text, ending) === 'complete') return this.#push(text, line, scanner.cells, undefined);
+      scanner.reset();
     }
-    if (copied || this.#tidy || open) this.#tidy += text.slice(copied);
-    return open ? 'open' : 'closed';
+    this.#lines.push({ text, line, ending });
+    this.#advance();
+  }
+
+  /** There are no more lines. */
+  end(): void {
+    this.#ended = true;
+    this.#advance();
+  }
+
+  /** Takes away some rows. It gives none only when it has none. */
+  take(): RawRow[] {
+    if (!this.rows.length) this.#advance();
+    const { rows } = this;
+    this.rows = [];
+    return rows;
+  }
+
+  #advance(): void {
+    while (this.rows.length < BATCH_ROWS) {
+      if (this.#next < this.#lines.length) this.#scanNextLine();
+      else if (this.#ended && this.#first < this.#next) this.#giveUp(NEVER_CLOSED);
+      else break;
+    }
+    if (this.#first * 2 < this.#lines.length) return;
+    this.#lines = this.#lines.slice(this.#first);
+    this.#next -= this.#first;
+    this.#first = 0;
+  }
+
+  #scanNextLine(): void {
+    const scanner = this.#scanner;
+    const { text, ending } = this.#lines[this.#next++]!;
+    const count = this.#next - this.#first;
+    const { openings } = scanner;
+    const result = scanner.scan(text, ending);
+    if (result === 'broken') return this.#giveUp(count > this.#openedAfter + 1 ? NEVER_CLOSED : CLOSED_EARLY);
+    if (scanner.openings > openings) this.#openedAfter = count - 1;
+
+    this.#openBytes += Buffer.byteLength(text) + (result === 'open' ? ending.length : 0);
+    const bytes = Math.max(this.#openBytes, count > MANY_LINES ? count * LINE_WEIGHT : 0);
+    this.session.limit(bytes, this.#lines[this.#first]!.line, 'A quote may have been left open. ');
+    if (result === 'open' && count !== this.strayQuotes?.enoughLines) return;
+    const cells = this.strayQuotes?.inLongCell(this.#lines.slice(this.#first, this.#next));
+    if (cells) this.#finish(1, cells);
+    else if (result === 'complete') this.#finish(count, scanner.cells);
   }
 
   /** The bad row ends with the line on which the quote opened. The lines after that are read again, as rows. */
-  #giveUp(fault?: string): void {
-    const count = this.#openedAfter + 1;
-    const later = this.#held.slice(count);
-    this.#finish(this.#join(count), this.#held[0]![1], fault ?? (later.length ? NEVER_CLOSED : CLOSED_EARLY));
-    for (const line of later) this.add(...line);
+  #giveUp(fault: string): void {
+    const cells = this.strayQuotes?.inBadRow(this.#lines[this.#first]!, fault === NEVER_CLOSED);
+    if (cells) this.#finish(1, cells);
+    else this.#finish(this.#openedAfter + 1, [], fault);
   }
 
-  #join(count: number): string {
-    const lines = this.#held.slice(0, count);
-    return lines.map(([text, , ending], place) => (place < count - 1 ? text + ending : text)).join('');
+  #finish(count: number, cells: string[], fault?: string): void {
+    const lines = this.#lines.slice(this.#first, this.#first + count);
+    const text = lines.map(({ text, ending }, index) => (index < count - 1 ? text + ending : text)).join('');
+    this.#push(text, lines[0]!.line, cells, fault);
+    this.#first += count;
+    this.#next = this.#first;
+    this.#openBytes = 0;
+    this.#openedAfter = 0;
+    this.#scanner.reset();
   }
 
-  #finish(text: string, line: number, fault?: string): void {
-    this.rows.push({ text, line, fault, tidy: this.#tidy || undefined });
-    if (this.#held.length) this.#held = [];
-    this.#heldBytes = 0;
-    this.#tidy = '';
+  #push(text: string, line: number, cells: string[], fault: string | undefined): void {
+    const blank = isBlank(text, this.dialect.delimiter);
+    this.rows.push({ text, line, cells, fault, isBlank: blank, afterGap: this.#afterGap });
+    this.#afterGap = blank;
   }
 }
 
 /** Whether a row has nothing but delimiters and white space, as a spreadsheet saves an empty one, or `"","",""`. */
 export function isBlank(text: string, delimiters: string): boolean {
-  if (text.startsWith('""') && text.length > 2 && delimiters.includes(text[2]!)) {
-    return !text.split(text[2]!).some((cell) => cell !== '""');
+  if (text.length > 2 && text[0] === '"') {
+    return (
+      text[1] === '"' && delimiters.includes(text[2]!) && text.split(text[2]!).every((cell) => cell === '""')
+    );
   }
   for (let at = 0; at < text.length; at++) {
     const char = text[at]!;
-    if (char !== ' ' && char !== '\t' && !delimiters.includes(char)) return false;
+    if (char === ' ' || char === '\t' || char === delimiters) continue;
+    if (delimiters.length === 1 || !delimiters.includes(char)) return false;
   }
   return true;
 }

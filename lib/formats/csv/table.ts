@@ -1,177 +1,242 @@
-import { detach, excerpt, type ParseSession } from '../session.js';
-import { toDate, type DateOrder } from './date.js';
-import { numberReader, type Decimal } from './number.js';
+import { guessTrailingDelimiters } from '../guess/dialect.js';
+import { Footer, looksLikeSummary } from '../guess/footer.js';
+import { findSecondHeader, findValueInHeader } from '../guess/header.js';
+import { BadRow, detach, excerpt, type ParseSession } from '../session.js';
+import type { Dialect } from './cells.js';
+import { Columns, nameAt, type ColumnOptions } from './columns.js';
 import type { RawRow } from './rows.js';
 
-/** What a column's cells become. */
-export type ColumnType = 'string' | 'number' | 'date';
-
 /** How rows become records. */
-export interface TableOptions {
+export interface TableOptions extends ColumnOptions {
   /** For a file with no header row: the names of its columns, or `false` for `column1`, `column2` and so on. */
   header?: boolean | readonly string[];
-  /** Columns that the file must have, in any case, and their types. An empty number or date is `null`. */
-  columns?: Readonly<Record<string, ColumnType>>;
-  /** The decimal mark, which settles `1,234`. */
-  decimal?: Decimal;
-  /** The order of day, month and year, which settles `03/04/2020`. */
-  dateOrder?: DateOrder;
+  /** Reads a row with too few cells as if the rest were empty, and keeps cells too many as `column4` and so on. Default: false. */
+  ragged?: boolean;
+  /** How many rows at the end are no records, blank ones not counted. Default: those that look like a footer. */
+  skipFooter?: number;
 }
 
-/** Gives a value, or else the words that say why it cannot. */
-type Convert = (cell: string) => number | Date | string;
-
-interface Column {
-  name: string;
-  /** It has no name in the header. Spreadsheets save such columns empty, and then records do without them. */
-  unnamed: boolean;
-  convert?: Convert;
-}
-
-const TOTAL = /^[" ]*(?:(?:grand )?totals?|sum|summe|gesamt|totaal|totale|合計|合计|итого)[": ]*$/i;
+/** So many of the last records are looked at for totals and notes. */
+const RECENT_ROWS = 4;
 
 /** Learns the columns from the first row, and makes records of the rest. */
 export class Table {
-  #columns: Column[] | undefined;
-  /** Up to the last column that has a name. */
-  #width = 0;
-  #template: Record<string, unknown> = {};
+  #columns: Columns | undefined;
+  /** The most cells that a row may have, if those beyond the columns are empty. */
+  #maxCells = 0;
   /** The header's text, to know it again where files were joined. */
   #headerText: string | undefined;
-  /** The header has a space after each delimiter, so the spaces around cells are only there for the eye. */
-  #spaced = false;
-  #last: RawRow | undefined;
+  /** Undefined if `skipFooter` says what the footer is. */
+  readonly #footer: Footer | undefined;
+  /** The last rows, of which `skipFooter` are always held back. */
+  readonly #delayed: RawRow[] = [];
+  /** The rows of the last records, as a ring. */
+  readonly #recent: RawRow[] = [];
+  #recordCount = 0;
 
+  /** `sample` is the first rows, header included. They are added again, like all others. */
   constructor(
     readonly session: ParseSession,
     readonly options: TableOptions,
-    readonly delimiter: string,
-  ) {}
-
-  add(row: RawRow, cells: string[]): void {
-    const { session } = this;
-    const { text, line, fault } = row;
-    const { header = true } = this.options;
-    if (!this.#columns && header === true) return this.#readHeader(row, cells);
-    if (fault) return session.reject('BAD_ROW', line, fault, text);
-    if (session.rejectsDamaged(text, line)) return;
-    if (!this.#columns)
-      this.#name(header ? (header as string[]) : cells.map((_, place) => nameAt(place)), line);
-    const problem = this.#rowError(text, cells);
-    if (problem) session.reject('BAD_ROW', line, problem, text);
-    else
-      this.#addRecord((this.#last = row), this.#spaced ? cells.map((cell) => unspaced(cell, text)) : cells);
+    readonly dialect: Dialect,
+    private sample: RawRow[],
+  ) {
+    if (options.skipFooter === undefined) this.#footer = new Footer();
   }
 
-  end(): void {
-    const { name, warn } = this.session;
-    if (!this.#last || !TOTAL.test(this.#last.text.split(this.delimiter).find((cell) => cell.trim()) ?? ''))
+  add(row: RawRow): void {
+    if (!this.#columns && (this.options.header ?? true) === true) return this.#readHeader(row);
+    const footer = this.#footer;
+    if (!footer) {
+      if (this.#delayed.push(row) > this.options.skipFooter!) this.#emitAll([this.#delayed.shift()!]);
       return;
-    warn(
-      `${name}, line ${this.#last.line}: the last row looks like a total, but is read as a record. If it is one, filter it out.`,
+    }
+    const result = this.#read(row);
+    const isGood = !(result instanceof BadRow);
+    if (!isGood || row.afterGap || footer.rows.length) {
+      if (footer.holds(row, isGood, this.#recentRow(1))) return;
+      this.#emitAll(footer.release());
+    }
+    this.#emit(row, result);
+  }
+
+  /** The file has ended, so the rows held back are its footer. */
+  end(): void {
+    const { session } = this;
+    if (!this.#columns && (this.options.header ?? true) === true) {
+      session.warn(`${session.name} has no header and no rows.`);
+    }
+    if (!this.#footer) return;
+    if (this.#footer.isTable) return this.abort();
+    const footer = this.#footer.release();
+    this.#warnOfSummary(footer.length);
+    if (!footer.length) return;
+    const what = `the text from here on (${excerpt(footer[0]!.text)}) is skipped as a footer.`;
+    const [confirm, change] = [footer.length, 0].map((count) => session.option('skipFooter', count));
+    session.warnAt(
+      footer[0]!.line,
+      `${what} Set ${confirm} to confirm that, or ${change} if it is part of the table.`,
     );
   }
 
-  #rowError(text: string, cells: string[]): string | undefined {
-    if (text === this.#headerText || (text[0] === '\ufeff' && text.slice(1) === this.#headerText)) {
-      return 'the header is repeated here, as when files are joined.';
-    }
-    if (cells.length >= this.#width && cells.length <= this.#columns!.length) return;
-    const fix =
-      cells.length > this.#width ? `A cell that holds ${excerpt(this.delimiter)} needs quotes. ` : '';
-    const count = `the row has ${cells.length} ${cells.length === 1 ? 'cell' : 'cells'}, but the header has ${this.#width}.`;
-    if (fix && !cells.slice(this.#width).some(Boolean)) {
-      return `${count} ${fix}If every row ends with a delimiter, end the header with one too.`;
-    }
-    return `${count} ${fix}If the header was misread, set delimiter or skipLines.`;
+  /** The file breaks off, so the rows held back as a footer are none. */
+  abort(): void {
+    this.#emitAll(this.#footer?.release() ?? []);
   }
 
-  #addRecord({ text, line }: RawRow, cells: string[]): void {
-    const columns = this.#columns!;
-    // The copy has every key as its own already, so `__proto__` is assigned like any other.
-    const record = { ...this.#template };
-    for (let place = 0; place < cells.length; place++) {
-      const { name, unnamed, convert } = columns[place]!;
-      const cell = cells[place]!;
-      if (convert) {
-        const trimmed = cell.trim();
-        const value = trimmed ? convert(trimmed) : null;
-        if (typeof value === 'string') {
-          return this.session.reject(
-            'BAD_CELL',
-            line,
-            `${excerpt(cell)} in column ${excerpt(name)} ${value}`,
-            text,
-          );
-        }
-        record[name] = value;
-      } else if (!unnamed || cell) record[name] = detach(cell);
-    }
-    this.session.found.push(record);
+  #emitAll(rows: RawRow[]): void {
+    for (const row of rows) this.#emit(row, this.#read(row));
   }
 
-  #readHeader({ text, line, fault }: RawRow, cells: string[]): void {
+  #emit(row: RawRow, result: object): void {
+    this.session.add(result, row.line);
+    if (!(result instanceof BadRow)) this.#recent[this.#recordCount++ % RECENT_ROWS] = row;
+  }
+
+  /** The row of the last record, for 1; of the one before it, for 2. */
+  #recentRow(back: number): RawRow | undefined {
+    return back > this.#recordCount ? undefined : this.#recent[(this.#recordCount - back) % RECENT_ROWS];
+  }
+
+  /** A record or a `BadRow`. */
+  #read(row: RawRow): object {
+    const { session } = this;
+    const { text, line, cells, fault } = row;
+    if (fault) return session.badRow('BAD_ROW', line, `${fault} ${this.#quoteAdvice(text)}`, text);
+    const misdecoded = session.checkDecoding(text, line);
+    if (misdecoded) return misdecoded;
+    const columns = this.#columns ?? this.#nameWithoutHeader(row);
+    if (this.#repeatsHeader(text)) {
+      return session.badRow('BAD_ROW', line, 'the header is repeated here, as when files are joined.', text);
+    }
+    if (cells.length !== columns.count && !this.#fits(cells)) {
+      return session.badRow('BAD_ROW', line, this.#widthError(row), text);
+    }
+    const record = columns.toRecord(row);
+    return typeof record === 'string' ? session.badRow('BAD_CELL', line, record, text) : record;
+  }
+
+  #repeatsHeader(text: string): boolean {
+    const header = this.#headerText;
+    if (header === undefined) return false;
+    if (text.length === header.length) return text === header;
+    return text.length === header.length + 1 && text[0] === '\ufeff' && text.endsWith(header);
+  }
+
+  #fits(cells: string[]): boolean {
+    const { width, count } = this.#columns!;
+    if (this.options.ragged) return true;
+    return (
+      cells.length >= width &&
+      cells.length <= this.#maxCells &&
+      cells.slice(count).every((cell) => !cell.trim())
+    );
+  }
+
+  #widthError({ cells, text }: RawRow): string {
+    const { session } = this;
+    const { width } = this.#columns!;
+    const ragged = session.option('ragged', true);
+    const count = `the row has ${cells.length} ${cells.length === 1 ? 'cell' : 'cells'}, but the header has ${width}.`;
+    const misread = `If the header was misread, set ${session.option('delimiter')} or ${session.option('skipLines')}.`;
+    if (cells.length < width) {
+      return `${count} It may be cut short. If rows leave out their last cells, set ${ragged}. ${misread}`;
+    }
+    const fix = `A cell that holds ${excerpt(this.dialect.delimiter)} needs quotes.`;
+    if (this.#hasBackslashEscape(text)) return `${count} ${fix} ${this.#quoteAdvice(text)}`;
+    if (!cells.slice(width).some(Boolean))
+      return `${count} ${fix} If the row only ends with a delimiter, set ${ragged}.`;
+    return `${count} ${fix} To keep the cells too many, set ${ragged}. ${misread}`;
+  }
+
+  #quoteAdvice(text: string): string {
+    return this.#hasBackslashEscape(text)
+      ? `If a backslash is the file's escape, set ${this.session.option('escape', '\\')}.`
+      : `If the file's quotes are ordinary text, set ${this.session.option('quote', false)}.`;
+  }
+
+  #hasBackslashEscape(text: string): boolean {
+    const { backslash, quote, delimiter } = this.dialect;
+    return !backslash && (text.includes(`\\${quote || '"'}`) || text.includes(`\\${delimiter}`));
+  }
+
+  #readHeader({ text, line, fault, cells }: RawRow): void {
     const { session } = this;
     if (text.includes('\0')) {
-      const problem = `this is not text. If it is UTF-16 with no byte-order mark, set encoding: 'utf-16le'.`;
-      throw session.error('NOT_TEXT', line, problem);
+      const fix = `If it is UTF-16 with no byte-order mark, set ${session.option('encoding', 'utf-16le')}.`;
+      throw session.error('NOT_TEXT', line, `this is not text. ${fix}`);
     }
     const other = /^\s*(?:(\[\s*{|{\s*"|[[{]\s*$)|<(?:!doctype|html|\?xml|table))/i.exec(text);
     if (other) {
-      const problem = other[1] ? 'JSON, not CSV. Use readJson or readJsonl.' : 'HTML or XML, not CSV.';
-      throw session.error('BAD_HEADER', line, `this looks like ${problem}`);
+      const json = `JSON, not CSV. Use ${session.reader('json')} or ${session.reader('jsonl')}.`;
+      throw session.error('BAD_HEADER', line, `this looks like ${other[1] ? json : 'HTML or XML, not CSV.'}`);
     }
-    if (fault) throw session.error('BAD_HEADER', line, `in the header, ${fault}`);
-    if (session.rejectsDamaged(text, line)) throw (session.found.pop() as { error: Error }).error;
-    const names = cells.map((cell) => cell.trim());
-    this.#name(names, line);
-    this.#spaced = cells.length > 1 && !text.replaceAll(`${this.delimiter} `, '').includes(this.delimiter);
+    if (fault) throw session.error('BAD_HEADER', line, `in the header, ${fault} ${this.#quoteAdvice(text)}`);
+    const misdecoded = session.checkDecoding(text, line);
+    if (misdecoded) throw misdecoded.error;
+
+    if (this.options.header === undefined) this.#warnOfHeader(line);
+    this.#name(
+      cells.map((cell) => cell.trim()),
+      line,
+      this.sample.slice(1),
+    );
     // A writer can tell a record from such a header, by putting quotes around its first cell.
-    if (cells.length > 1 && /^[\p{L}\p{N}_]+( [\p{L}\p{N}_]+)*$/u.test(cells[0]!))
+    if (cells.length > 1 && /^[\p{L}\p{N}_][\p{L}\p{N}_ ]*$/u.test(cells[0]!) && !/ {2}| $/.test(cells[0]!)) {
       this.#headerText = detach(text);
+    }
   }
 
-  #name(names: readonly string[], line: number): void {
-    const columns: Column[] = names.map((name, place) => ({ name: name || nameAt(place), unnamed: !name }));
-    const { columns: types = {}, decimal, dateOrder } = this.options;
-    for (const [name, type] of Object.entries(types)) {
-      const column = Object.assign(this.#find(columns, name, line), { name, unnamed: false });
-      if (type === 'number') column.convert = numberReader(decimal, this.delimiter);
-      if (type === 'date') column.convert = (cell) => toDate(cell, dateOrder);
-    }
-    const seen = new Set<string>();
-    for (const { name } of columns) {
-      if (seen.size < seen.add(name).size) continue;
-      const fix = `Rename one, or name them all: { header: [...], skipLines: ${line} }.`;
-      throw this.session.error('BAD_HEADER', line, `two columns are named ${excerpt(name)}. ${fix}`);
-    }
-    this.#columns = columns;
-    this.#width = columns.findLastIndex(({ unnamed }) => !unnamed) + 1;
-    this.#template = Object.fromEntries(
-      columns.filter(({ unnamed }) => !unnamed).map(({ name }) => [name, '']),
+  #nameWithoutHeader({ cells, line }: RawRow): Columns {
+    const { header } = this.options;
+    return this.#name(
+      header ? (header as string[]) : cells.map((_, index) => nameAt(index)),
+      line,
+      this.sample,
     );
   }
 
-  #find(columns: Column[], name: string, line: number): Column {
-    const exact = columns.find((column) => column.name === name);
-    const alike = exact ? [exact] : columns.filter((column) => fold(column.name) === fold(name));
-    if (alike.length === 1) return alike[0]!;
-    const names = columns.slice(0, 30).map((column) => excerpt(column.name));
-    const problem = `${alike.length ? 'more than one' : 'no'} column matches ${excerpt(name)} of the columns option.`;
-    throw this.session.error('BAD_HEADER', line, `${problem} The header has: ${names.join(', ')}.`);
+  #name(names: readonly string[], line: number, rows: RawRow[]): Columns {
+    const { delimiter } = this.dialect;
+    this.#maxCells = names.length + guessTrailingDelimiters(rows, names.length);
+    const whole = rows.filter(({ cells }) => cells.length <= this.#maxCells);
+    this.#columns = new Columns(this.session, this.options, { names, line, delimiter }, whole);
+    this.session.columnNames = this.#columns.names;
+    this.sample = [];
+    return this.#columns;
   }
-}
 
-/** The name of a column that has none. */
-function nameAt(place: number): string {
-  return `column${place + 1}`;
-}
+  #warnOfHeader(line: number): void {
+    const { session } = this;
+    const value = findValueInHeader(this.sample);
+    if (value !== undefined) {
+      const fix = `If the file has no header, set ${session.option('header', false)}, or give it the names. Or else set ${session.option('header', true)}.`;
+      return session.warnAt(
+        line,
+        `this row is read as the header, but ${excerpt(value)} looks like data. ${fix}`,
+      );
+    }
+    const extra = findSecondHeader(this.sample.slice(1));
+    if (!extra.length) return;
+    const skipLines = session.option(
+      'skipLines',
+      this.sample[extra.length + 1]?.line ? this.sample[extra.length + 1]!.line - 1 : extra.at(-1)!.line,
+    );
+    const fix = `If it is one, filter it out, or set ${skipLines} and give the names as ${session.option('header')}.`;
+    for (const row of extra) {
+      session.warnAt(row.line, `this row looks like a second header, but is read as a record. ${fix}`);
+    }
+  }
 
-/** Spaces inside quotes are the cell's own. */
-function unspaced(cell: string, text: string): string {
-  return text.includes(`"${cell.replaceAll('"', '""')}"`) ? cell : cell.trim();
-}
-
-function fold(name: string): string {
-  return name.normalize().toLowerCase().replace(/\s+/g, ' ').trim();
+  #warnOfSummary(footerRows: number): void {
+    const earlier = Math.min(this.#recordCount, RECENT_ROWS);
+    for (let back = Math.max(1, earlier - 1); back > 0 && this.#recordCount; back--) {
+      const row = this.#recentRow(back)!;
+      const kind = looksLikeSummary(row, back < earlier ? this.#recentRow(earlier) : undefined);
+      if (!kind) continue;
+      const fix = `If it is one, set ${this.session.option('skipFooter', back + footerRows)}.`;
+      const which = back === 1 ? 'the last row' : 'this row';
+      return this.session.warnAt(row.line, `${which} looks like a ${kind}, but is read as a record. ${fix}`);
+    }
+  }
 }

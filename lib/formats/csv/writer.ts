@@ -33,10 +33,11 @@ export class CsvWriter {
   /** Records with no keys that came before any column was known. */
   #waiting = 0;
 
-  /** `canWiden` says whether the text can still be changed after it was given out. */
+  /** `canWiden` says whether the text can still be changed after it was given out. `keysOf` gives a record's keys in order. */
   constructor(
     readonly options: WriteCsvOptions,
     readonly canWiden: boolean,
+    readonly keysOf: (record: object) => string[],
   ) {
     this.#columns = [...(options.columns ?? [])];
     this.#known = new Set([...this.#columns, '_headers']);
@@ -102,7 +103,9 @@ export class CsvWriter {
       const key = keys[place]!;
       if (key !== this.#columns[place] && !this.#known.has(key)) (added ??= []).push(key);
     }
-    if (!added || this.#header === undefined || this.canWiden) return added;
+    if (!added) return;
+    if (this.#header === undefined || this.canWiden)
+      return this.keysOf(record).filter((key) => !this.#known.has(key));
     const problem = `The record has the key ${excerpt(added[0]!)}, but the header has gone to the stream without it.`;
     throw new DuctedError(
       'NEW_COLUMN',
@@ -145,7 +148,8 @@ export class CsvWriter {
 
   #makeHeader(): string {
     const names = this.#columns.map((name) => this.#cell(name));
-    if (!PLAIN_NAME.test(names[0]!) && names[0]![0] !== '"') names[0] = `"${names[0]}"`;
+    const isPlain = PLAIN_NAME.test(names[0]!) && !/^'.*'$/.test(names[0]!);
+    if (!isPlain && names[0]![0] !== '"') names[0] = `"${names[0]}"`;
     this.#header = names.join(this.#delimiter);
     return `${this.options.bom ? '\ufeff' : ''}${this.#header}\n`;
   }

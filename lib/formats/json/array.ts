@@ -1,14 +1,23 @@
-import type { Parser, ParseSession } from '../session.js';
+import { warnOfWrappedArray } from '../guess/wrapped-array.js';
+import type { Parser, ParseSession, ReadOptions } from '../session.js';
+import { KeyFinder } from './key-finder.js';
 import { addJson } from './value.js';
 
-/** Where the parser stands, when it is not inside a record. */
-type Place = 'start' | 'first item' | 'next item' | 'end';
+/** How to read JSON. */
+export interface JsonOptions extends ReadOptions {
+  /**
+   * The key whose array holds the records, such as `'features'`, or `'data.items'` in nested objects. `false` confirms
+   * that an object is one record, which otherwise gives a warning if it holds an array of objects.
+   */
+  key?: string | false;
+}
 
-const TOO_LARGE = 'Only an array at the top of the file is read item by item. ';
+/** Where the parser stands, when it is not inside a record. */
+type Position = 'start' | 'first item' | 'next item' | 'end';
 
 /** JSON: each item of an array as soon as it ends, or any other value as one record. It finds ends only; `JSON.parse` does the rest. */
 export class JsonArrayParser implements Parser {
-  #place: Place = 'start';
+  #position: Position = 'start';
   #line = 1;
   /** The line on which the record under way starts, or 0 between records. */
   #startLine = 0;
@@ -17,60 +26,86 @@ export class JsonArrayParser implements Parser {
   #depth = 0;
   #inString = false;
   #escaped = false;
+  readonly #finder: KeyFinder | undefined;
 
-  constructor(readonly session: ParseSession) {}
+  constructor(
+    readonly session: ParseSession,
+    readonly options: JsonOptions,
+  ) {
+    if (options.key) this.#finder = new KeyFinder(session, options.key);
+  }
 
   write(text: string): void {
     for (let at = 0; at < text.length; at++) {
+      if (this.#finder && (this.#position === 'start' || this.#position === 'end')) {
+        at = this.#skipToArray(this.#finder, text, at);
+        continue;
+      }
       if (!this.#startLine && !this.#starts(text[at]!)) continue;
       const end = this.#findEnd(text, at);
       const part = text.slice(at, end);
       this.#held += part;
       this.#heldBytes += Buffer.byteLength(part);
-      this.session.limit(this.#heldBytes, this.#startLine, this.#place === 'start' ? TOO_LARGE : '');
+      this.session.limit(this.#heldBytes, this.#startLine, this.#position === 'start' ? this.#keyHint() : '');
       if (end === text.length) return;
       this.#add();
-      this.#place = text[end] === ',' ? 'next item' : 'end';
+      this.#position = text[end] === ',' ? 'next item' : 'end';
       at = end;
     }
   }
 
   end(): void {
-    if (this.#place === 'end') return;
-    if (this.#place !== 'start') {
-      const line = this.#startLine || this.#line;
-      this.#fail(
-        line,
-        'the array is never closed. The file is cut short, or a quote or bracket is missing here.',
-      );
+    const { session } = this;
+    if (this.#position !== 'start' && this.#position !== 'end') {
+      const problem =
+        'the array is never closed. The file is cut short, or a quote or bracket is missing here.';
+      this.#fail(this.#startLine || this.#line, problem);
     }
-    if (!this.#startLine) return this.session.warn(`${this.session.name} is empty.`);
+    if (this.#finder) return this.#finder.end();
+    if (this.#position === 'end') return;
+    if (!this.#startLine) return session.warn(`${session.name} is empty.`);
     const many = /}\s*\n{/.test(this.#held);
-    this.#add(many ? ' If the file has a value on each line, use readJsonl.' : '');
+    const record = this.#add(
+      many ? ` If the file has a value on each line, use ${session.reader('jsonl')}.` : '',
+    );
+    if (this.options.key === undefined) warnOfWrappedArray(session, record);
+  }
+
+  #skipToArray(finder: KeyFinder, text: string, from: number): number {
+    finder.line = this.#line;
+    const at = finder.skip(text, from);
+    this.#line = finder.line;
+    if (at < text.length) this.#position = 'first item';
+    return at;
+  }
+
+  #keyHint(): string {
+    if (this.#heldBytes <= this.session.maxRecordBytes) return '';
+    const key = /"([\w-]{1,60})"\s{0,9}:\s{0,9}\[\s{0,99}[{[]/.exec(this.#held)?.[1];
+    const example = key ? `, as in ${this.session.option('key', key)}` : '';
+    return `To read an array inside it item by item, set ${this.session.option('key')}${example}. `;
   }
 
   /** Takes a character between records, and says whether it starts one. */
   #starts(char: string): boolean {
     if (char === '\n') this.#line++;
     if (' \t\r\n\x1a'.includes(char)) return false;
-    if (this.#place === 'end') {
-      this.#fail(
-        this.#line,
-        'there is more after the end of the array. For a value on each line, use readJsonl.',
-      );
-    } else if (this.#place === 'start') {
-      if (char !== '[') return !!(this.#startLine = this.#line);
-      this.#place = 'first item';
-    } else if (char === ']' && this.#place === 'first item') this.#place = 'end';
+    if (this.#position === 'end') {
+      const fix = `For a value on each line, use ${this.session.reader('jsonl')}.`;
+      this.#fail(this.#line, `there is more after the end of the array. ${fix}`);
+    } else if (this.#position === 'start') {
+      if (char === '[') this.#position = 'first item';
+      else this.#startLine = this.#line;
+    } else if (char === ']' && this.#position === 'first item') this.#position = 'end';
     else if (char === ']' || char === ',')
       this.#fail(this.#line, `there is a comma too many before "${char}".`);
     else this.#startLine = this.#line;
     return this.#startLine > 0;
   }
 
-  /** The place of the comma or bracket that ends the item under way, or else the length of `text`. */
+  /** The index of the comma or bracket that ends the item under way, or else the length of `text`. */
   #findEnd(text: string, from: number): number {
-    if (this.#place === 'start') return text.length;
+    if (this.#position === 'start') return text.length;
     for (let at = from; at < text.length; at++) {
       const char = text[at];
       if (char === '\n') {
@@ -87,10 +122,12 @@ export class JsonArrayParser implements Parser {
     return text.length;
   }
 
-  #add(hint?: string): void {
-    addJson(this.session, this.#held.trimEnd(), this.#startLine, hint);
+  #add(hint?: string): unknown {
+    const record = addJson(this.session, this.#held.trimEnd(), this.#startLine, hint);
     this.#held = '';
-    this.#heldBytes = this.#startLine = 0;
+    this.#heldBytes = 0;
+    this.#startLine = 0;
+    return record;
   }
 
   #fail(line: number, problem: string): never {
