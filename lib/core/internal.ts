@@ -133,13 +133,6 @@ export function expectFailure(call: Call, failure: Failure): void {
 /** The call that this one runs inside. */
 export const parentOf = (call: Call): Call | undefined => call.$$frame.parentCall;
 
-/** Whether the call is a part of the undo of an `undoable`. */
-export function isUndoing(call: Call): boolean {
-  let frame: Frame | undefined = call.$$frame;
-  while (frame && !(frame.flags & FrameFlags.Undo)) frame = frame.parentFrame;
-  return !!frame;
-}
-
 /** The innermost call of the run, if it waits for `done()`. */
 export function callAwaitingDone(run: Run): Call | undefined {
   const call = frameOf(run).innermostCall();

@@ -185,6 +185,8 @@ export interface FrameExtras {
   onEmit?: Context['emit'];
   startedAt?: number;
   stepStartedAt?: number;
+  /** On a branch or an item: what tells it from the others. It is set only in a run that is stored. */
+  slot?: string | number;
   /** For the step under way. */
   interceptor?: Interceptor;
 
@@ -202,6 +204,8 @@ export interface FrameExtras {
   /** What an abandoned step sees as `ctx.data`, so that it neither reads nor replaces that of a later attempt. */
   abandonedData?: unknown;
 
+  /** On a root: a workflow keeps track of its calls, so they need addresses. */
+  isStored?: boolean;
   /** On a root: the properties that steps put on their contexts. */
   contextProps?: Record<PropertyKey, unknown>;
   /** The runs that the step under way has started with `run(ctx)`. */

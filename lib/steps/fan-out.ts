@@ -21,6 +21,8 @@ export function fanOut<Item>(
 ): void {
   const owner = call.$$frame;
   const extras = owner.ensureExtras();
+  const isStored = owner.root.extras?.isStored;
+  let started = 0;
   let running = 0;
   let isOpen = true;
   let isPulling = false;
@@ -55,7 +57,9 @@ export function fanOut<Item>(
     if (next.done) isOpen = false;
     if (!isOpen) return;
     running++;
-    frameFor(next.value, onEnd).start();
+    const frame = frameFor(next.value, onEnd);
+    if (isStored) frame.ensureExtras().slot ??= started++;
+    frame.start();
   }
 
   function pull(): void {

@@ -1,5 +1,5 @@
 import type { After, Opaque, ResolveInput, Untyped } from '../core/inference.js';
-import { FrameFlags, type Call } from '../core/model.js';
+import { FrameFlags, type Call, type Frame } from '../core/model.js';
 import { settleParent } from '../core/settle.js';
 import type { Step, StepFunction } from '../core/types.js';
 import {
@@ -26,19 +26,29 @@ export function undoable<Data = unknown, Out = never, StepInput = Untyped>(
   return defineHelper('undoable', { step, undo }, (call) => {
     const owner = call.$$frame;
     const before = copyIfPlain(call.data);
+    const { supervisor } = stackOf(owner.root);
     let compensation: Compensation | undefined;
-    const frame = createChildFrame(call, step, FrameFlags.Wrapper, () => {
+    const frame: Frame = createChildFrame(call, step, FrameFlags.Wrapper, () => {
       // After ctx.exit() nearby, the frame may end well without having done its work.
-      const succeeded = !frame.failure && frame.index >= 0 && !frame.extras?.wasCutShort;
-      if (succeeded) compensation = createCompensation(call, undo, before, owner.dataOwner.data);
-      if (compensation) pushCompensations(owner, [compensation]);
+      if (!frame.failure && frame.index >= 0 && !frame.extras?.wasCutShort) {
+        compensation = createCompensation(frame, undo, before, owner.dataOwner.data);
+      }
+      if (compensation) {
+        supervisor?.onSuccess(compensation);
+        pushCompensations(owner, [compensation]);
+      }
       settleParent(frame);
     });
-    stackOf(frame).onLateSuccess = (data) => {
+    const stack = stackOf(frame);
+    stack.effect = supervisor?.begin(call);
+    stack.onLateSuccess = (data) => {
       if (compensation) return;
-      compensation = createCompensation(call, undo, before, data, true);
+      const late = (compensation = createCompensation(frame, undo, before, data, true));
       // Until the frame has ended, as when it waits for clean-up, the undo can still take its place in the order.
-      if (frame.ended) compensate(owner, compensation);
+      if (!frame.ended) return;
+      if (supervisor)
+        supervisor.onLateSuccess(late, () => new Promise((resolve) => compensate(owner, late, resolve)));
+      else compensate(owner, late);
     };
     owner.root.ensureExtras().onLateSuccess = undoLate;
     frame.start();

@@ -311,7 +311,7 @@ await t.test('by default it is kept in .ducted/NAME.db, whatever the name', asyn
   );
 });
 
-await t.test("an undoable handler's undo is the transition's, and one deeper inside warns", async (t) => {
+await t.test("an undoable handler's undo is the transition's, and one deeper inside needs no warning", async (t) => {
   const [keys, warnings] = [[], []];
   const note = async (ctx) => void keys.push(ctx.key);
   const charge = () => undoable(note, note);
@@ -325,7 +325,7 @@ await t.test("an undoable handler's undo is the transition's, and one deeper ins
   });
   t.strictSame(keys, [keys[0], keys[0] + ':undo', keys[2], keys[2] + ':undo']);
   await through(orders);
-  t.match(warnings, { length: 1, 0: /undoable step inside deep/ });
+  t.strictSame(warnings, []);
 });
 
 await t.test("a pipe's own ctx.key is its own", async (t) => {

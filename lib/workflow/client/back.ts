@@ -1,7 +1,8 @@
 import { describeValue, DuctedError } from '../../base/errors.js';
 import { commit, releaseOnError } from '../execution/commit.js';
 import type { Engine } from '../execution/engine.js';
-import { rewindOne, undoOf } from '../execution/rewind.js';
+import { rewindOne } from '../execution/rewind.js';
+import { undosOf } from '../execution/stored-undos.js';
 import { parseEvent, type DocumentState, type Id } from '../model/document-state.js';
 import { deserializeError } from '../model/recorded-error.js';
 
@@ -40,8 +41,9 @@ export async function back(engine: Engine, id: Id, from: string | undefined, to:
     refuse('CONFLICT', 'it has just been taken back there');
 
   const crossed = way.slice(0, way.indexOf(rewindTo)).map((seq) => history[seq]!);
-  const byWorker = !definition.states.length && crossed.some(({ transition: taken }) => taken?.undo);
-  if (!byWorker) for (const event of crossed) undoOf(definition, event);
+  const byWorker =
+    !definition.states.length && crossed.some(({ transition: taken }) => taken?.undo || taken?.undos?.length);
+  if (!byWorker) for (const event of crossed) undosOf(definition, event);
   await engine.leases.hold(storage, found, async (lease) => {
     await commit(engine, lease, { patch: { status: 'running', rewindTo, crashes: 0, leased: !byWorker } });
     await releaseOnError(engine, lease, async () => {

@@ -14,6 +14,8 @@ export interface HandlerProps {
   meta: Record<string, unknown>;
   /** An idempotency key: the same for every attempt at this transition, and new after a rewind. */
   readonly key: string;
+  /** The id of the document, as it was pushed. */
+  readonly documentId: string | number;
   /** In the error state, the error that led there. */
   readonly failure: Error | undefined;
   /** Writes to the workflow's `info` logger. */
@@ -66,6 +68,10 @@ export interface Transition {
   readonly conditionNames: string[];
   readonly step: AnyStep;
   readonly undo: AnyStep | undefined;
+  /** The option `undo` was given, and stands for the undos of any undoable steps inside. */
+  readonly hasOwnUndo: boolean;
+  /** Puts the transition's `timeoutMs` around a step. */
+  readonly timed: (step: AnyStep) => AnyStep;
   /** Each leaves its verdict as the data. */
   readonly conditions: AnyStep[];
   /** The wait before another attempt, or `undefined` if there is to be none. */
@@ -136,6 +142,8 @@ export class Definition {
       conditionNames: conditions.map(({ name }) => name || 'condition'),
       step: timed(stepOf(handler as AnyStep)),
       undo: undo === undefined ? undefined : timed(stepOf(undo as AnyStep)),
+      hasOwnUndo: options.undo !== undefined,
+      timed,
       conditions: conditions.map((each) => timed(conditionStep(each))),
       async retryAfter(error, attempt) {
         const delayMs = delayAfter(attempt);

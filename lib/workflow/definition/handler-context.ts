@@ -1,35 +1,55 @@
-import { ComputedProp, isUndoing } from '../../core/internal.js';
 import type { Jump } from '../../steps/single-step.js';
-import { encode } from '../model/encoding.js';
+import type { Id } from '../model/document-state.js';
+import { decode, encode } from '../model/encoding.js';
 
 /** Where a step of `from(pipe)` says that its transition leads. */
 export const JUMP: unique symbol = Symbol('jump');
+const SHADOWED: unique symbol = Symbol('shadowed');
 
-/** The properties that the workflow gives. Any other is the user's, and is stored. */
-const GIVEN = ['meta', 'failure', 'log'];
-
-/** What the contexts of one handler's run have beside their own members. */
-export class HandlerRunProps {
-  meta: unknown;
+/** What the workflow puts on the contexts of a handler. */
+interface GivenProps {
+  readonly key: unknown;
+  readonly documentId: Id;
   readonly failure: Error | undefined;
   readonly log: unknown;
-  readonly [JUMP]: { to?: Jump } = {};
-  /** A pipe that knows nothing of workflows may put a `ctx.key` of its own in its place. */
-  key: unknown;
+}
 
-  constructor(key: string, failure: Error | undefined, log: unknown) {
-    // An undo gets its own key, so that it is not deduplicated against its step.
-    this.key = new ComputedProp((call) => (isUndoing(call) ? `${key}:undo` : key));
-    this.failure = failure;
-    this.log = log;
-  }
+/**
+ * The properties of the contexts in one run of a handler. The given ones are on its prototype, so a pipe that knows
+ * nothing of workflows may use their names: what is its own property is the user's, and is stored.
+ */
+export interface HandlerRunProps extends Record<string, unknown> {
+  meta: unknown;
+  readonly [JUMP]: { to?: Jump };
+  /** The user's own `ctx.failure`, while the workflow's takes its place in the error state. */
+  readonly [SHADOWED]?: object;
+}
+
+/** `context` is the stored `{ meta, props }`. */
+export function createProps(context: string, given: GivenProps): HandlerRunProps {
+  const { meta, props = {} } = decode(context) as { meta: unknown; props?: Record<string, unknown> };
+  const created = Object.assign(Object.create(given) as HandlerRunProps, props, { meta, [JUMP]: {} });
+  if (!given.failure || !('failure' in props)) return created;
+  delete created.failure;
+  return Object.assign(created, { [SHADOWED]: { failure: props.failure } });
 }
 
 /** Encodes the meta, and what steps put on the context. Throws if that cannot be stored. */
-export function encodeContext(extras: HandlerRunProps, maxBytes: number): string {
-  const own = Object.entries(extras).filter(
-    ([name, value]) => !GIVEN.includes(name) && !(value instanceof ComputedProp),
-  );
-  const props = own.length ? `,"props":${encode(Object.fromEntries(own), 'ctx', maxBytes)}` : '';
-  return `{"meta":${encode(extras.meta, 'meta', maxBytes)}${props}}`;
+export function encodeContext(
+  props: HandlerRunProps,
+  maxBytes: number,
+  onDropped: (error: Error) => void,
+): string {
+  const { meta, ...own } = Object.fromEntries(Object.entries({ ...props[SHADOWED], ...props }));
+  // A logger or an Error under these names is usual, and serves its handler without being stored.
+  for (const name of ['log', 'failure']) {
+    try {
+      if (name in own) encode(own[name], `ctx.${name}`, maxBytes);
+    } catch (error) {
+      delete own[name];
+      onDropped(error as Error);
+    }
+  }
+  const stored = Object.keys(own).length ? `,"props":${encode(own, 'ctx', maxBytes)}` : '';
+  return `{"meta":${encode(meta, 'meta', maxBytes)}${stored}}`;
 }

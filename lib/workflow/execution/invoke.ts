@@ -1,26 +1,25 @@
+import { toError } from '../../base/errors.js';
 import {
   callAwaitingDone,
+  ComputedProp,
   createChild,
   formatPath,
   heldStep,
+  settle,
   startRun,
   type AnyStep,
+  type Call,
+  type Child,
 } from '../../core/internal.js';
 import type { Run } from '../../core/types.js';
-import { hasCompensations } from '../../steps/compensation.js';
+import { superviseUndoing } from '../../steps/undo-supervisor.js';
+import { createProps, type HandlerRunProps } from '../definition/handler-context.js';
+import { idOf } from '../model/document-state.js';
 import { decode } from '../model/encoding.js';
-import { HandlerRunProps } from '../definition/handler-context.js';
-import type { Lease } from './lease.js';
 import { deserializeError } from '../model/recorded-error.js';
+import type { Effects } from './effects.js';
+import type { Lease } from './lease.js';
 import type { Reporter } from './reporter.js';
-
-/** What a handler came to. */
-export interface Outcome {
-  readonly data: unknown;
-  readonly extras: HandlerRunProps;
-  /** It holds an `undoable` step that has succeeded. */
-  readonly owesUndo: boolean;
-}
 
 interface Invocation {
   readonly step: AnyStep;
@@ -28,27 +27,47 @@ interface Invocation {
   readonly name: string;
   readonly doc: string;
   readonly context: string;
-  readonly key: string;
+  /** `ctx.key`, or for a handler, the effects that give each step its own. */
+  readonly key: string | Effects;
   /** A condition is not worth a run of its own to observers. */
   readonly unobserved?: boolean;
+  /** Called once the step has succeeded, as a part of its run: a throw here undoes what the step did. */
+  readonly onSuccess?: (data: unknown, props: HandlerRunProps, call: Call) => void;
 }
 
-/** Runs a handler, a condition or an undo on a fresh copy of the document, as one run of the pipe engine. */
-export async function invoke(lease: Lease, reporter: Reporter, invocation: Invocation): Promise<Outcome> {
-  const { step, name, doc, key } = invocation;
-  const { failure } = lease.current;
-  const stored = decode(invocation.context) as { meta: unknown; props?: object };
-  const extras = new HandlerRunProps(key, failure && deserializeError(failure.error), reporter.log);
-  Object.assign(extras, stored.props).meta = stored.meta;
-  const handler = heldStep(name, (call) =>
-    createChild(call, step, { role: 'wrapper', listeners: reporter.events }).start(),
-  );
+/** Runs a handler, a condition or an undo on a fresh copy of the document, as one run, and gives its final data. */
+export async function invoke(lease: Lease, reporter: Reporter, invocation: Invocation): Promise<unknown> {
+  const { step, name, doc, context, key, onSuccess } = invocation;
+  const { current } = lease;
+  const props = createProps(context, {
+    key: typeof key === 'string' ? key : new ComputedProp((call) => key.keyFor(call)),
+    documentId: idOf(current),
+    failure: current.failure && deserializeError(current.failure.error),
+    log: reporter.log,
+  });
+  const handler = heldStep(name, (call) => {
+    if (typeof key !== 'string') superviseUndoing(call, key);
+    const onEnd = ({ failure }: Child): void => {
+      try {
+        if (!failure && !lease.ended) onSuccess?.((call as Call & { data: unknown }).data, props, call);
+        settle(call, failure);
+      } catch (error) {
+        settle(call, { error: toError(error), call });
+      }
+    };
+    createChild(call, step, { role: 'wrapper', listeners: reporter.events, onEnd }).start();
+  });
 
   lease.throwIfEnded();
-  const listeners = invocation.unobserved ? undefined : reporter.runs;
-  const run = startRun(handler, decode(doc), { name: reporter.workflow, props: extras, listeners });
+  const run = startRun(handler, decode(doc), {
+    name: reporter.workflow,
+    props,
+    listeners: invocation.unobserved ? undefined : reporter.runs,
+    onWarning: (message, isHeard) => reporter.logWarning(current, message, isHeard),
+  });
   if (run.status !== 'done') await lease.supervise(run, () => warnIfForgotten(run, lease, reporter));
-  return { data: run.data, extras, owesUndo: hasCompensations(run) };
+  lease.throwIfEnded();
+  return run.data;
 }
 
 /** A worker never runs out of work, so the warning that a pipe gives at exit would never come. */

@@ -97,6 +97,11 @@ export class Reporter {
     );
   }
 
+  /** A step's warning. The listeners have heard it already. */
+  logWarning(current: DocumentState, message: string, isHeard: boolean): void {
+    this.#logError(`${this.#label(current)} ${message}`, isHeard);
+  }
+
   /** A fault of the store or the queue, which the workflow outlasts. */
   readonly onBackendError = (reason: unknown): void => {
     const error = toError(reason);

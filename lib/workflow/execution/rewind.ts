@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import { DuctedError, describeValue, toError } from '../../base/errors.js';
+import { toError } from '../../base/errors.js';
 import { commit, type Commit } from './commit.js';
-import type { Definition, Transition } from '../definition/definition.js';
+import { undosOf } from './stored-undos.js';
 import type { Engine } from './engine.js';
 import { invoke } from './invoke.js';
 import type { Lease } from './lease.js';
@@ -27,16 +27,13 @@ export async function rewindOne(engine: Engine, lease: Lease): Promise<void> {
   const doc = docAt === lease.current.docAt ? lease.doc : (await store.entry(id, docAt))!.doc!;
   const current = await engine.storage.currentDoc(lease);
   try {
-    const step = isThere ? undefined : undoOf(engine.definition, newest);
-    const key = `${newest.transition?.key}:undo`;
-    if (step)
-      await invoke(lease, engine.reporter, {
-        step,
-        name: `undo ${newest.from}`,
-        doc: current,
-        context: newest.context,
-        key,
-      });
+    const undos = isThere ? [] : undosOf(engine.definition, newest);
+    for (const [index, { step, key, data = current }] of undos.entries()) {
+      if (index < (lease.current.undosDone ?? 0)) continue;
+      const name = `undo ${newest.from}`;
+      await invoke(lease, engine.reporter, { step, name, doc: data, context: newest.context, key });
+      if (index + 1 < undos.length) await lease.write({ leased: true, undosDone: index + 1 });
+    }
   } catch (error) {
     lease.throwIfEnded();
     return commit(engine, lease, rewindFailure(lease.current, toError(error), start));
@@ -53,6 +50,8 @@ export async function rewindOne(engine: Engine, lease: Lease): Promise<void> {
     patch: withNewAttempt({
       state: to,
       headSeq: goal,
+      undosDone: undefined,
+      generations: undefined,
       docAt,
       context,
       final,
@@ -70,31 +69,4 @@ export function rewindFailure({ state, headSeq }: DocumentState, error: Error, s
     event: { kind: 'rewind', from: state, to: state, start, error: serializeError(error) },
     patch: { status: 'paused', headSeq, rewindTo: undefined, crashes: 0 },
   };
-}
-
-/** The undo of the transition that made this entry. A deploy may have moved it, so it is known by several marks. */
-export function undoOf(
-  definition: Definition,
-  { from, to, transition: taken, selfTransition }: HistoryEvent,
-): Transition['undo'] {
-  if (!taken) return;
-  const marks: ((transition: Transition) => boolean)[] = [
-    ({ next }) => next === (selfTransition ? undefined : to),
-    ({ name }) => name === taken.name,
-    ({ place }) => place === taken.place,
-  ];
-  let candidates = definition.of(from!);
-  let marked = false;
-  for (const mark of marks) {
-    if (!candidates.some(mark) || (mark === marks[2] && !marked)) continue;
-    candidates = candidates.filter(mark);
-    marked = true;
-  }
-  const undo = marked ? candidates[0]!.undo : undefined;
-  if (undo || !taken.undo) return undo;
-  const problem = `The transition from ${describeValue(from)} to ${describeValue(to)} had an undo, which this definition lacks`;
-  throw new DuctedError(
-    'UNKNOWN_TRANSITION',
-    `${problem}. Define it again, with an undo that does nothing if need be.`,
-  );
 }

@@ -9,7 +9,28 @@ export type Id = string | number;
 /** The lane of rewinds, and of documents still to be copied to the doc store, which every worker takes. */
 export const SYSTEM_QUEUE = '';
 
+/** One call of an undoable step in a transition. Its key is new with each `generation`, which an undo ends. */
+export interface Effect {
+  readonly address: string;
+  readonly generation: number;
+}
+
+/** The undo of an effect, as it is kept for a rewind or through a crash. */
+export interface StoredUndo extends Effect {
+  /** By which it is found in the handler. It has none if it is in a child run, or in a step that was inserted. */
+  readonly label?: string;
+  /** The encoded data that it is to get, unless that is the document. */
+  readonly data?: string;
+  readonly isUnstorable?: boolean;
+}
+
 interface Detail {
+  /** By a transition's key, and then by address: how often an effect has been undone. */
+  readonly generations?: Record<string, Record<string, number>>;
+  /** The undos that a failing handler has begun. */
+  readonly undoing?: StoredUndo[];
+  /** How many undos of the newest transition a rewind has run. */
+  readonly undosDone?: number;
   /** The encoded `{ meta, props }`. */
   readonly context: string;
   /** The `seq` of the newest entry that has not been undone, and of the newest of all. */
@@ -61,6 +82,9 @@ export interface HistoryEvent {
     readonly name: string;
     readonly key: string;
     readonly undo: boolean;
+    /** Those of the undoable steps that succeeded in it, oldest first. Format 1 has no such list. */
+    readonly undos?: StoredUndo[];
+    readonly generations?: Record<string, number>;
   };
   readonly error?: RecordedError;
 }
@@ -100,6 +124,9 @@ export function parseRecord(record: StateRecord): DocumentState {
     failure: stored.failure,
     rewindTo: stored.rewindTo,
     rewound: stored.rewound,
+    generations: stored.generations,
+    undoing: stored.undoing,
+    undosDone: stored.undosDone,
     statusAfterSync: stored.uncopied,
   } satisfies Record<keyof DocumentState, unknown>;
 }
@@ -120,6 +147,9 @@ export function serializeRecord(current: DocumentState): StateRecord {
     failure: current.failure,
     rewindTo: current.rewindTo,
     rewound: current.rewound,
+    generations: current.generations,
+    undoing: current.undoing,
+    undosDone: current.undosDone,
     uncopied: current.statusAfterSync,
   } satisfies Record<keyof StoredDetail, unknown>);
   const lane = status === 'running' ? laneOf(current) : null;
