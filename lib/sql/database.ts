@@ -34,6 +34,8 @@ export interface TableRow {
   readonly values: readonly unknown[];
   /** The record that the values were taken from. */
   readonly record?: unknown;
+  /** That record's values as a JSON file had them, if it is from one. */
+  readonly json?: Readonly<Record<string, unknown>>;
 }
 
 /** Rows that go to the same columns of the same table share one of these, so it can key a cache. */

@@ -1,4 +1,6 @@
 // What `insert` makes of the text that files hold.
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { etl, insert, query, readCsv, readJsonl } from 'ducted/etl';
 import t from 'tap';
 import { databases, failureOf, sorted } from './fixtures/databases.js';
@@ -156,5 +158,38 @@ postgres('a string in a JSON column is a JSON string, unless it is JSON text', a
   t.strictSame(
     rejects.map(({ record }) => record.value),
     ['{"cut":', '[1, 2'],
+  );
+});
+
+both('a row that the database refuses is reported with its column, file and line', async (t, db) => {
+  await db.exec('CREATE TABLE t (price integer PRIMARY KEY, note text)');
+  const file = join(t.testdir(), 'prices.csv');
+  writeFileSync(file, 'price,note\n1,"two\nlines"\n\nmany,x\n');
+  const job = () =>
+    etl()
+      .use(readCsv(file))
+      .use(insert(db.url, { table: 't' }));
+  const message = /prices\.csv, line 5: .*, in the column "price"/;
+  t.match(await failureOf(job().run()), { message, line: 5 });
+  await db.exec('DELETE FROM t');
+  const { rejects } = await sorted(job());
+  t.strictSame(
+    rejects.map((rejection) => [rejection.file, rejection.line]),
+    [[file, 5]],
+  );
+  t.match(rejects[0].error.message, message);
+});
+
+postgres('a string of a JSON file stays a string in jsonb, unless a stage has made it', async (t, db) => {
+  await db.exec('CREATE TABLE t (id serial, value jsonb, made jsonb)');
+  const values = ['123', 'true', 'null', '', '"quoted"', 5];
+  await etl()
+    .use(readJsonl(Buffer.from(values.map((value) => JSON.stringify({ value, made: value })).join('\n'))))
+    .use((record) => void (record.made = JSON.stringify(record.made)))
+    .use(insert(db.url, { table: 't' }))
+    .run();
+  t.strictSame(
+    await db.rows('SELECT value, made FROM t ORDER BY id'),
+    values.map((value) => ({ value, made: value })),
   );
 });

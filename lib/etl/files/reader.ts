@@ -14,6 +14,7 @@ import { builtIn, type Row } from '../component.js';
 import type { JobContext } from '../context.js';
 import { markConsumed } from '../engine/consumed.js';
 import type { Processor, Stage } from '../engine/stage.js';
+import { noteOrigins } from '../sql/origins.js';
 import { isReordered, noteColumnOrder } from './column-order.js';
 import { PAUSE } from './gunzip.js';
 import { chunksOf, fileNameOf, isInput, type FileInput } from './input.js';
@@ -96,6 +97,7 @@ async function readFile(
       if (names) columnOrder ??= isReordered(names) && names;
       if (columnOrder)
         for (const owner of [stage.session, ...items]) noteColumnOrder(owner as object, columnOrder);
+      noteOrigins(stage.session, items, { file, lines, isJson: !names });
       for (let index = 0; index < items.length && stage.wanted; index++) {
         const item = items[index];
         const pending =

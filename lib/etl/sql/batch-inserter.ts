@@ -1,4 +1,4 @@
-import { describeValue } from '../../base/errors.js';
+import { describeValue, isError } from '../../base/errors.js';
 import {
   badRecord,
   isNoSuchTable,
@@ -10,6 +10,7 @@ import {
 import type { Row } from '../component.js';
 import { batchProcessor } from '../components/batch.js';
 import type { Processor, Stage } from '../engine/stage.js';
+import type { RecordOrigin } from './origins.js';
 import { ShapeCache } from './shape-cache.js';
 
 /** @internal */
@@ -23,6 +24,7 @@ interface Target {
   readonly tables: ShapeCache | ((record: object) => ShapeCache);
   readonly batchSize: number;
   readonly passesOn: boolean;
+  readonly origins?: WeakMap<object, RecordOrigin>;
 }
 
 /** A record on its way to a table. */
@@ -34,7 +36,10 @@ interface Entry extends TableRow {
 }
 
 /** @internal A processor that stores records in batches. A bad record is rejected alone, and the order is kept. */
-export function batchInserter(stage: Stage, { database, tables, batchSize, passesOn }: Target): Processor {
+export function batchInserter(
+  stage: Stage,
+  { database, tables, batchSize, passesOn, origins }: Target,
+): Processor {
   const { session } = stage;
   const isFixed = tables instanceof ShapeCache;
 
@@ -43,10 +48,18 @@ export function batchInserter(stage: Stage, { database, tables, batchSize, passe
     try {
       checkRecord(record);
       const shape = (isFixed ? tables : tables(record)).read(record, values);
-      return { shape, values, record, position, invalid: undefined };
+      return { shape, values, record, position, invalid: undefined, json: origins?.get(record)?.json };
     } catch (invalid) {
       return { shape: NO_SHAPE, values, record, position, invalid };
     }
+  };
+
+  const reject = (error: unknown, { record, position }: Entry): ReturnType<Stage['reject']> => {
+    const { file, line } = origins?.get(record as object) ?? {};
+    if (line !== undefined && isError(error)) {
+      Object.assign(error, { line, message: `${file ?? 'The input'}, line ${line}: ${error.message}` });
+    }
+    return stage.reject(error, { record, position, file, line });
   };
 
   const store = async (entries: Entry[]): Promise<void> => {
@@ -65,7 +78,7 @@ export function batchInserter(stage: Stage, { database, tables, batchSize, passe
     for (const entry of entries) {
       const error = entry.invalid ?? (rejected.size ? rejected.get(entry) : undefined);
       if (error && isFixed && isNoSuchTable(error)) throw error;
-      const pending = error ? stage.reject(error, entry) : passesOn && stage.push(entry.record);
+      const pending = error ? reject(error, entry) : passesOn && stage.push(entry.record);
       if (pending) await pending;
       if (session.failure) return;
     }

@@ -3,6 +3,7 @@ import { describeValue } from '../../base/errors.js';
 import { badRecord } from '../../sql/database.js';
 import type { Address } from '../../sql/address.js';
 import { builtIn, type BuiltIn } from '../component.js';
+import { trackOrigins } from './origins.js';
 import { ShapeCache } from './shape-cache.js';
 import { checkDb, redactedArgumentError, SharedDatabase } from './shared-database.js';
 import { BATCH_SIZE, batchInserter } from './batch-inserter.js';
@@ -53,6 +54,7 @@ export function insert(db: Address, options: InsertOptions = {}): BuiltIn<unknow
       tables: fixed || byType(shapesOf),
       batchSize,
       passesOn: true,
+      origins: trackOrigins(stage.session),
     });
     return {
       ...inserter,

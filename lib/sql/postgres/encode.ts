@@ -1,6 +1,6 @@
 import { isDate } from 'node:util/types';
 import { describeValue } from '../../base/errors.js';
-import { badRecord, type Params } from '../database.js';
+import { badRecord, type Params, type TableRow } from '../database.js';
 import { encodeObject, isBlank } from '../values.js';
 import type { Column } from './columns.js';
 import { originalOf } from './decode.js';
@@ -14,9 +14,13 @@ export function encodeParams(params: Params): unknown[] {
 }
 
 /** What is bound for `value`, which is `record[key]`, in that column. Throws `BAD_RECORD` if it has no clear meaning there. */
-export function encodeCell(value: unknown, column: Column, key: string, record: unknown): unknown {
+export function encodeCell(value: unknown, column: Column, key: string, { record, json }: TableRow): unknown {
   const original = originalOf(record, key, value);
   if (original && hasType(column, original.type)) return original.text;
+  const isJsonString = typeof value === 'string' && json?.[key] === value;
+  // The text of an object or an array is left out: exports put JSON columns into their files that way.
+  if (isJsonString && isJson(column.type) && !column.isArray && !/^\s*[[{]/.test(value))
+    return JSON.stringify(value);
   if (!column.isText && isBlank(value)) return null;
   if (column.isArray && Array.isArray(value)) return value.map((item) => encodeItem(item, column, key));
   // Any other value for an array column is PostgreSQL's own text for an array.

@@ -54,10 +54,11 @@ interface EncodedRow extends TableRow {
 
 function rowEncoder(all: Map<string, Column>): (row: TableRow) => EncodedRow {
   const targets = new Map<InsertShape, Omit<EncodedRow, 'values'>>();
-  return ({ shape: given, values, record }) => {
+  return (row) => {
+    const { shape: given, values } = row;
     if (!targets.has(given)) targets.set(given, matchColumns(given, all));
     const { shape, columns } = targets.get(given)!;
-    const encoded = columns.map((column, at) => encodeCell(values[at], column, given.columns[at]!, record));
+    const encoded = columns.map((column, at) => encodeCell(values[at], column, given.columns[at]!, row));
     return { shape, columns, values: encoded };
   };
 }
