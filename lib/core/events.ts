@@ -6,7 +6,8 @@ import { CallOrigin } from './origin.js';
 import { formatPath, isVisible } from './path.js';
 import { shared } from './shared-state.js';
 
-/** Events that only observers hear. A failure was recovered from; a frame that is not announced has ended. */
+/** Events that only observers hear: a step waits; a failure was recovered from; a frame that is not announced has ended. */
+export const WAITING: unique symbol = Symbol.for('ducted.waiting');
 export const RECOVERED: unique symbol = Symbol.for('ducted.recovered');
 export const FRAME_END: unique symbol = Symbol.for('ducted.frameEnd');
 

@@ -18,7 +18,7 @@ import type { Run } from './types.js';
 
 export { ComputedProp } from './context.js';
 export { emitBubbling, warn } from './events.js';
-export type { Call, Failure } from './model.js';
+export type { Call, Failure, Wait } from './model.js';
 export { formatPath, pathOf } from './path.js';
 export { isActive } from './settle.js';
 export { checkSteps, findStep, isOwnPipe, isPipe, type AnyPipe, type AnyStep } from './step.js';

@@ -167,6 +167,25 @@ export interface Reshaping extends Omit<Change, 'steps'> {
   readonly call: Call;
 }
 
+/** Why a step does no work for now. `until` is in milliseconds since 1970. */
+export interface Wait {
+  readonly for: 'sleep' | 'message' | 'retry';
+  readonly until?: number;
+  /** Of the message. */
+  readonly name?: string;
+  /** The attempt that failed, and its error. */
+  readonly attempt?: number;
+  readonly error?: Error;
+}
+
+/** The messages that no `waitFor` has used, and by name, the steps that wait for one. Both are oldest first. */
+export interface Inbox {
+  readonly unused: { readonly name: string; readonly payload: unknown }[];
+  readonly receivers: Map<string, Set<Receiver>>;
+}
+
+export type Receiver = (payload: unknown) => void;
+
 /** Makes a call on the engine's behalf, such as to run it inside a tracing span. */
 export type Interceptor = (proceed: () => unknown) => unknown;
 
@@ -208,6 +227,8 @@ export interface FrameExtras {
   isStored?: boolean;
   /** On a root: the properties that steps put on their contexts. */
   contextProps?: Record<PropertyKey, unknown>;
+  /** On the outermost root. */
+  inbox?: Inbox;
   /** The runs that the step under way has started with `run(ctx)`. */
   childRuns?: Frame[];
   /** Sees each change to the frame's plan first, and gives true if it has dealt with it. */

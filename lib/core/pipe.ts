@@ -1,14 +1,25 @@
-import { assertArgument, checkOptions } from '../base/checks.js';
-import { describeValue } from '../base/errors.js';
+import { checkOptions } from '../base/checks.js';
+import { describeValue, isPlainObject } from '../base/errors.js';
 import { Emitter } from './emitter.js';
 import type { After, MarkAfter, PipeOut, PreservingOut, Untyped, UntypedInput } from './inference.js';
+import { checkName, stepsByKey, underName } from './naming.js';
 import { runPipe } from './run.js';
 import { ENGINE } from './shared-state.js';
 import { checkSteps, findStep, STEPS, type AnyStep } from './step.js';
 import type { Context, PipeEvents, Run, RunOptions, Step } from './types.js';
 
 /**
- * Builds a pipe of these steps. Each is a function of the context, or another pipe.
+ * Builds a pipe of these steps, in the order of their keys. The keys are the steps' names, which no minifier changes.
+ * A step is a pipe or a function of the context. **A function must call `ctx.done()` or return a promise.**
+ * Anything that is not a step, and a key that is a whole number, throws `BAD_ARGUMENT`.
+ *
+ * @example
+ * const checkout = pipe({ check, charge: retry(charge), ship });
+ * await checkout.run({ total: 10 });
+ */
+export function pipe<Data = Untyped>(steps: Record<string, Step<Data, PreservingOut<Data>>>): Pipe<Data>;
+/**
+ * Builds a pipe of these steps, which are called after their functions. A step is a pipe or a function of the context.
  * **A function must call `ctx.done()` or return a promise.** Anything that is not a step throws `BAD_ARGUMENT`.
  *
  * @example
@@ -17,9 +28,11 @@ import type { Context, PipeEvents, Run, RunOptions, Step } from './types.js';
  * });
  * const { text } = await greet.run({ name: 'world' });
  */
-export function pipe<Data = Untyped>(...steps: Step<Data, PreservingOut<Data>>[]): Pipe<Data> {
-  const built = new Pipe<Data>();
-  built[STEPS] = checkSteps('pipe()', steps);
+export function pipe<Data = Untyped>(...steps: Step<Data, PreservingOut<Data>>[]): Pipe<Data>;
+export function pipe(...steps: unknown[]): Pipe {
+  const built = new Pipe();
+  const [first] = steps;
+  built[STEPS] = steps.length === 1 && isPlainObject(first) ? stepsByKey(first) : checkSteps('pipe()', steps);
   return built;
 }
 
@@ -61,14 +74,23 @@ export class Pipe<In = Untyped, Out = In> extends Emitter<PipeEvents<In, Out>> {
     return this;
   }
 
+  /** Appends a step under this name, also to runs under way that have not reshaped this pipe. The type of the data follows it. */
+  addStep<Next = never>(
+    name: string,
+    step: Step<Out, Next>,
+  ): Pipe<In, After<Out, Next>> & MarkAfter<PipeOut<In, Out, this>, Next>;
   /** Appends a step, also to runs under way that have not reshaped this pipe. The type of the data follows it. */
   addStep<Next = never>(
     step: Step<Out, Next>,
-  ): Pipe<In, After<Out, Next>> & MarkAfter<PipeOut<In, Out, this>, Next> {
-    const [added] = checkSteps('addStep()', [step], `step #${this[STEPS].length + 1}`);
-    this[STEPS].push(added!);
-    this[EARLIER_LISTS] &&= this[EARLIER_LISTS].filter((list) => list.deref()?.push(added!));
-    return this as never;
+  ): Pipe<In, After<Out, Next>> & MarkAfter<PipeOut<In, Out, this>, Next>;
+  addStep(first: unknown, second?: unknown): unknown {
+    const added =
+      typeof first === 'string' && second !== undefined
+        ? underName('addStep()', first, second)
+        : checkSteps('addStep()', [first], `step #${this[STEPS].length + 1}`)[0]!;
+    this[STEPS].push(added);
+    this[EARLIER_LISTS] &&= this[EARLIER_LISTS].filter((list) => list.deref()?.push(added));
+    return this;
   }
 
   /** Appends a step, and returns the pipe: another name for `addStep`. */
@@ -107,6 +129,16 @@ export class Pipe<In = Untyped, Out = In> extends Emitter<PipeEvents<In, Out>> {
   }
 
   /**
+   * Starts a child run of the step that has `ctx`, on data of its own. Events bubble from it, and aborts reach into it.
+   *
+   * @example
+   * ctx.data.quote = await price.run(ctx, { data: ctx.data.cart });
+   */
+  run(
+    ctx: Pick<Context, 'done'>,
+    options: RunOptions<PipeEvents<In, Out>> & { data: In | UntypedInput<In> },
+  ): Run<Out>;
+  /**
    * Starts a run at once, by default on `{}`. Await it for the final data, or the error. Given a step's context, it
    * runs as a child of that step, on its data.
    *
@@ -120,8 +152,8 @@ export class Pipe<In = Untyped, Out = In> extends Emitter<PipeEvents<In, Out>> {
   run(this: Record<never, never> extends In ? unknown : 'This pipe needs data to run on'): Run<Out>;
   run(data: unknown = {}, options?: RunOptions<object>): Run<Out> {
     if (options !== undefined && !hasOnlyRunOptions(options))
-      checkOptions('run()', options, ['signal', 'on']);
-    return runPipe(this, data, options?.signal, options?.on) as Run<Out>;
+      checkOptions('run()', options, ['signal', 'on', 'data']);
+    return runPipe(this, data, options) as Run<Out>;
   }
 }
 
@@ -149,9 +181,4 @@ function edit<Edited extends Pick<Pipe, typeof STEPS | typeof EARLIER_LISTS>>(
   ];
   (pipe[EARLIER_LISTS] ??= []).push(new WeakRef(list));
   return pipe;
-}
-
-export function checkName(name: string): string {
-  assertArgument(typeof name === 'string' && name, 'named(): the name', 'a string that is not empty', name);
-  return name;
 }

@@ -7,18 +7,31 @@ import { hasOwnErrorListener } from './events.js';
 import { otherVersionError, StepFrame } from './frame.js';
 import { abort, subscribeToSignal } from './halt.js';
 import { FrameFlags, type Frame, type RunHandle } from './model.js';
+import { deliver } from './inbox.js';
+import { checkName } from './naming.js';
 import { pathOf } from './path.js';
 import { shared } from './shared-state.js';
 import { STEPS, type AnyPipe } from './step.js';
+import type { RunOptions } from './types.js';
 
 /** What `pipe.run()` does. Given a step's context in place of data, the run is a child of that step. */
-export function runPipe(pipe: AnyPipe, data: unknown, signal?: AbortSignal, on?: object): RunHandle {
+export function runPipe(
+  pipe: AnyPipe,
+  data: unknown,
+  options?: RunOptions<object> & { data?: unknown },
+): RunHandle {
+  const signal = options?.signal;
+  const on = options?.on;
+  const hasOwnData = options !== undefined && 'data' in options;
   const parent = hasFrame(data) ? asCall(data) : undefined;
   if (!parent && hasFrame(data)) throw otherVersionError();
+  if (hasOwnData)
+    assertArgument(parent, 'run(): with the option data, the first argument', "a step's context", data);
   checkSignal(signal);
   const listeners = on && listenersFrom(on);
   const frame = new StepFrame(parent, pipe[STEPS], FrameFlags.Run, parent && onChildRunEnd, pipe);
   if (!parent) frame.data = data;
+  else if (hasOwnData) frame.withData(options.data);
   if (listeners) frame.ensureExtras().listeners = listeners;
   return startAsRun(frame, signal);
 }
@@ -105,6 +118,13 @@ class Run implements RunHandle {
 
   abort(reason?: unknown): void {
     abort(this[FRAME], toError(AbortSignal.abort(reason).reason));
+  }
+
+  send(name: string, payload?: unknown): boolean {
+    checkName(name, 'send()');
+    if (this.status !== 'running') return false;
+    deliver(this[FRAME], name, payload);
+    return true;
   }
 
   // oxlint-disable-next-line unicorn/no-thenable -- a run is meant to be awaited

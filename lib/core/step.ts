@@ -12,6 +12,18 @@ export const STEPS: unique symbol = Symbol.for('ducted.steps');
 export type AnyPipe = Emitter & StepPipe<never, unknown> & { [STEPS]: AnyStep[] };
 export type AnyStep = ((ctx: Context<unknown>) => unknown) | AnyPipe;
 
+/** What a helper is made of. Observers and workflows read it, and `named` and `when` run it in their own call. */
+export interface HelperDescriptor {
+  readonly helper: string;
+  /** The steps inside it, by label. */
+  readonly inside: Record<string, unknown>;
+  /** What it does when its turn comes. It must see to it that the call ends. */
+  readonly run: (call: never) => unknown;
+  /** The same helper under another name. */
+  readonly rename?: (name: string) => AnyStep;
+  readonly [ENGINE]: true;
+}
+
 export function isPipe(value: unknown): value is AnyPipe {
   return !!(value as AnyPipe | undefined)?.[STEPS];
 }
@@ -59,8 +71,13 @@ export function findStep(
   const found = indexes.filter((index) => nameAt(steps, index) === name);
   if (found.length === 1) return found[0]!;
   const names = indexes.map((index) => nameAt(steps, index)).join(', ') || 'none';
+  const isMinified =
+    !found.length && name?.length > 2 && indexes.some((index) => (steps[index]!.name ?? '').length < 3);
+  const hint = isMinified
+    ? ' If a minifier has renamed the functions, give the names as keys: pipe({ check, charge }).'
+    : '';
   const [code, problem] = found.length
     ? ['AMBIGUOUS_STEP', `${found.length} steps have that name; tell them apart with named()`]
     : ['UNKNOWN_STEP', 'no step has that name'];
-  throw new DuctedError(code, `${caller()}: ${problem}. ${among}: ${names}.`);
+  throw new DuctedError(code, `${caller()}: ${problem}. ${among}: ${names}.${hint}`);
 }

@@ -82,6 +82,11 @@ export interface Run<Data = unknown> extends Promise<Data> {
   readonly path: string[];
   /** Fires `ctx.signal`, abandons the step under way, runs any clean-up, and fails the run with `reason`. */
   abort(reason?: unknown): void;
+  /**
+   * Gives the run a message for `waitFor(name)`, which is kept until a step waits for it. Gives false if the run has
+   * ended, and throws `INBOX_FULL` if it holds 1,000 unused messages.
+   */
+  send(name: string, payload?: unknown): boolean;
   then<A = Data, B = never>(
     onDone?: ((data: Data) => A | PromiseLike<A>) | null,
     onFailed?: ((error: Error) => B | PromiseLike<B>) | null,

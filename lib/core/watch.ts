@@ -1,8 +1,8 @@
 // Shows runs to observers as trees of runs and steps, so that they need not know frames.
 import { isCausedBy } from '../base/errors.js';
 import type { Emitter } from './emitter.js';
-import { FRAME_END, RECOVERED } from './events.js';
-import type { Call, Failure, Frame } from './model.js';
+import { FRAME_END, RECOVERED, WAITING } from './events.js';
+import type { Call, Failure, Frame, Wait } from './model.js';
 import type { CallOrigin } from './origin.js';
 import { frameName, isVisible } from './path.js';
 import { nameAt } from './step.js';
@@ -39,6 +39,8 @@ export interface Watcher<Node> {
   recover?(node: Node, error: Error): void;
   progress(node: Node, progress: Progress): void;
   retry(node: Node, retry: Retry): void;
+  /** The step does no work until a time or a message comes. The wait ends with the step, or with its next attempt. */
+  wait?(node: Node, wait: Wait): void;
 }
 
 type Source = Origin & CallOrigin;
@@ -119,6 +121,7 @@ export function watchRuns<Node extends object>(
     },
     'ducted:progress': listener((node, progress: Progress) => watcher.progress(node, progress)),
     'ducted:retry': listener((node, retry: Retry) => watcher.retry(node, retry)),
+    [WAITING]: listener((node, wait: Wait) => watcher.wait?.(node, wait)),
     [RECOVERED]: listener((node, error: Error) => watcher.recover?.(node, error)),
     // A pipe whose steps are a workflow's states has a frame for each, which sends no `ducted:end`.
     [FRAME_END]: (frame: Frame) => {

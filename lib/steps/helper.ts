@@ -3,7 +3,7 @@ import { isThenable } from '../base/errors.js';
 import { CallState, FrameFlags, type Call, type Frame, type OnEnd } from '../core/model.js';
 import { fail, settleParent } from '../core/settle.js';
 import { ENGINE } from '../core/shared-state.js';
-import { checkSteps, type AnyStep } from '../core/step.js';
+import { checkSteps, type AnyStep, type HelperDescriptor } from '../core/step.js';
 import type { Context } from '../core/types.js';
 import { callHelper } from './called-helper.js';
 
@@ -15,13 +15,6 @@ export type HelperCall = Call & Context<never>;
 
 /** What a helper does when its turn comes. It must see to it that the call ends. */
 export type HelperBody = (call: HelperCall) => unknown;
-
-export interface HelperDescriptor {
-  readonly helper: string;
-  readonly inside: Record<string, unknown>;
-  readonly run: HelperBody;
-  readonly [ENGINE]: true;
-}
 
 /** The frame of a step whose failure the helper around it may catch. */
 export const ATTEMPT = FrameFlags.Wrapper | FrameFlags.ErrorBoundary | FrameFlags.Catchable;
@@ -54,22 +47,12 @@ export function describeHelper(
   name = '',
 ): never {
   for (const [label, child] of Object.entries(children)) checkSteps(`${helper}()`, [child], label);
-  const descriptor: HelperDescriptor = { helper, inside: children, run, [ENGINE]: true };
+  const rename = (other: string): AnyStep => defineHelper('named', { step }, run, other);
+  const descriptor: HelperDescriptor = { helper, inside: children, run, rename, [ENGINE]: true };
   return Object.defineProperties(step, {
     name: { value: name },
     [DESCRIPTOR]: { value: descriptor },
   }) as never;
-}
-
-/** Runs `step` in the call of the helper around it. For a function, that costs a fifth as much as a frame of its own. */
-export function inPlace(step: AnyStep): HelperBody {
-  if (typeof step !== 'function') return (call) => createChildFrame(call, step, FrameFlags.Wrapper).start();
-  const descriptor = (step as { [DESCRIPTOR]?: HelperDescriptor })[DESCRIPTOR];
-  if (descriptor && ENGINE in descriptor) return descriptor.run;
-  return (call) => {
-    call.$$state = CallState.AwaitingDone;
-    return step(call);
-  };
 }
 
 /** A frame for `step` inside `call`, not yet started. Unless there is an `onEnd`, its end is the call's end. */

@@ -7,7 +7,7 @@ import { FrameFlags, type Frame } from '../core/model.js';
 import { settleParent } from '../core/settle.js';
 import type { Step, StepFunction } from '../core/types.js';
 import { ATTEMPT, createChildFrame, defineHelper } from './helper.js';
-import { beginWait } from './wait.js';
+import { waitMs } from './wait.js';
 
 /**
  * Runs `step` again when it fails, waiting longer each time. If no attempt succeeds, it fails with the last error.
@@ -22,7 +22,6 @@ export function retry<In = Untyped, Out = never>(
 ): StepFunction<In, Opaque<Out>> {
   checkOptions('retry()', options, RETRY_OPTIONS);
   const delayAfter = backoff('retry(): ', options);
-  const { when = () => true } = options;
   return defineHelper('retry', { step }, (call) => {
     const { $$frame: owner, data } = call;
     const pipeFrame = owner.enclosingPipe();
@@ -41,24 +40,24 @@ export function retry<In = Untyped, Out = never>(
         settleParent(frame);
       };
       try {
-        const delayMs = delayAfter(++attempt);
-        const again = delayMs !== undefined && !owner.halt && when(error, attempt);
-        if (isThenable(again)) again.then((answer) => decide(frame, answer, delayMs!), giveUp);
-        else decide(frame, again, delayMs!);
+        const delayMs = owner.halt ? undefined : delayAfter(error, ++attempt);
+        if (isThenable(delayMs))
+          delayMs.then((answer) => decide(frame, answer as number | undefined), giveUp);
+        else decide(frame, delayMs);
       } catch (reason) {
         giveUp(reason);
       }
     }
 
-    function decide(frame: Frame, again: unknown, delayMs: number): void {
+    function decide(frame: Frame, delayMs: number | undefined): void {
       const { error } = frame.failure!;
-      if (again && !owner.halt) emitBubbling(call, 'ducted:retry', { attempt, delayMs, error }, error);
+      if (delayMs !== undefined && !owner.halt)
+        emitBubbling(call, 'ducted:retry', { attempt, delayMs, error }, error);
       // A listener may have aborted the run.
-      if (!again || owner.halt) return settleParent(frame);
+      if (delayMs === undefined || owner.halt) return settleParent(frame);
       if (!sharesData(owner)) call.data = data;
-      if (!delayMs) return tryOnce();
-      const timer = setTimeout(() => endWait(tryOnce), delayMs);
-      const endWait = beginWait(call, () => clearTimeout(timer));
+      if (delayMs) waitMs(call, delayMs, { for: 'retry', attempt, error }, tryOnce);
+      else tryOnce();
     }
 
     tryOnce();

@@ -1,4 +1,4 @@
-import { checkRange } from '../base/checks.js';
+import { startTimer, toMs, type Duration } from '../base/duration.js';
 import { DuctedError } from '../base/errors.js';
 import { abort } from '../core/halt.js';
 import type { Opaque, Untyped } from '../core/inference.js';
@@ -9,7 +9,7 @@ import type { Step, StepFunction } from '../core/types.js';
 import { createChildFrame, defineHelper } from './helper.js';
 
 /**
- * After `ms` milliseconds, fires the step's signal, abandons the step, and fails with `TIMEOUT`. Clean-up inside the step
+ * After `duration` (milliseconds, or text such as `'30s'`), fires the step's signal, abandons the step, and fails with `TIMEOUT`. Clean-up inside the step
  * is still waited for.
  *
  * @example
@@ -17,17 +17,18 @@ import { createChildFrame, defineHelper } from './helper.js';
  */
 export function timeout<In = Untyped, Out = never>(
   step: Step<In, Out>,
-  ms: number,
+  duration: Duration,
 ): StepFunction<In, Opaque<Out>> {
-  checkRange('timeout(): ms', ms);
+  const ms = toMs('timeout(): the duration', duration);
+  const shown = typeof duration === 'string' ? duration : `${ms} ms`;
   return defineHelper('timeout', { step }, (call) => {
     const frame = createChildFrame(call, step, FrameFlags.Wrapper | FrameFlags.OwnSignal, () => {
-      clearTimeout(timer);
+      cancelTimer();
       settleParent(frame);
     });
-    const timer = setTimeout(() => {
-      abort(frame, new DuctedError('TIMEOUT', `${formatPath(call)} timed out after ${ms} ms.`));
-    }, ms);
+    const cancelTimer = startTimer(ms, () => {
+      abort(frame, new DuctedError('TIMEOUT', `${formatPath(call)} timed out after ${shown}.`));
+    });
     frame.start();
   });
 }

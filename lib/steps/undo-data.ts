@@ -1,5 +1,6 @@
 // An undo works on the object that its step left. But a later undoable step, such as the next attempt or the next round
 // of a loop, may have put its own receipt under the same key. Then the undo gets a copy that has its own step's values.
+import { isPlainObject } from '../base/errors.js';
 
 type Plain = Record<string, unknown>;
 
@@ -13,7 +14,7 @@ export interface Writes {
 }
 
 export function copyIfPlain(data: unknown): Plain | undefined {
-  return isPlain(data) ? { ...data } : undefined;
+  return isPlainObject(data) ? { ...data } : undefined;
 }
 
 /** Notes the keys of `data` that differ from `before`. `latestByData` belongs to the run. */
@@ -23,7 +24,7 @@ export function noteWrites(
   latestByData: WeakMap<object, Plain>,
   isLate?: boolean,
 ): Writes | undefined {
-  if (!isPlain(data)) return;
+  if (!isPlainObject(data)) return;
   const changed = Object.entries(data).filter(([key, value]) => !Object.is(value, before?.[key]));
   if (!changed.length) return;
   const latest = latestByData.get(data) ?? (Object.create(null) as Plain);
@@ -51,10 +52,4 @@ export function dataForUndo(
     }
   };
   return [copy, writeBack];
-}
-
-function isPlain(value: unknown): value is Plain {
-  if (typeof value !== 'object' || !value) return false;
-  const prototype = Object.getPrototypeOf(value) as object | null;
-  return !prototype || !Object.getPrototypeOf(prototype);
 }

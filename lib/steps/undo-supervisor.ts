@@ -1,9 +1,8 @@
 // How a layer that stores work, such as a workflow, takes part in undoing, without knowing frames.
 import { DESCRIPTOR } from '../base/descriptor.js';
 import { FrameFlags, type Call, type Frame } from '../core/model.js';
-import { isPipe, type AnyStep } from '../core/step.js';
+import { isPipe, type AnyStep, type HelperDescriptor } from '../core/step.js';
 import { pushCompensations, stackOf, type Compensation, type UndoSupervisor } from './compensation.js';
-import type { HelperDescriptor } from './helper.js';
 import { dataForUndo } from './undo-data.js';
 
 export type { Compensation, UndoSupervisor };

@@ -1,13 +1,21 @@
+import { startTimer } from '../base/duration.js';
 import { captureScope } from '../core/async-scope.js';
-import { CallState, FrameFlags, type Call, type Frame } from '../core/model.js';
+import { CallState, FrameFlags, type Call, type Frame, type Wait } from '../core/model.js';
+import { emitBubbling, WAITING } from '../core/events.js';
 import { isActive, settle } from '../core/settle.js';
+
+/** Calls `proceed` after `ms`, unless a halt has ended the call. */
+export function waitMs(call: Call, ms: number, wait: Wait, proceed: () => void): void {
+  const cancel = startTimer(ms, () => endWait(proceed));
+  const endWait = beginWait(call, cancel, { ...wait, until: Date.now() + ms });
+}
 
 /**
  * Lets a helper wait for something that is not work, such as a timer or a slot. An abort, an exit or a failure beside
  * it calls `cancel` and ends the call at once. Otherwise the returned function ends the wait, and calls `proceed` in
- * the async context of the run.
+ * the async context of the run. Observers are told of `wait`.
  */
-export function beginWait(call: Call, cancel: () => void): (proceed: () => void) => void {
+export function beginWait(call: Call, cancel: () => void, wait?: Wait): (proceed: () => void) => void {
   const frame = call.$$frame;
   const extras = frame.ensureExtras();
   const scope = captureScope();
@@ -22,6 +30,7 @@ export function beginWait(call: Call, cancel: () => void): (proceed: () => void)
   };
   extras.onHalt = onHalt;
   if (frame.halt) onHalt();
+  else if (wait) emitBubbling(call, WAITING, wait);
   return (proceed) => {
     extras.onHalt = undefined;
     scope.runInAsyncScope(proceed);

@@ -2,17 +2,11 @@ import { checkFunction } from '../base/checks.js';
 import { isThenable } from '../base/errors.js';
 import type { Either, Opaque, ResolveInput, Untyped } from '../core/inference.js';
 import { CallState, FrameFlags } from '../core/model.js';
+import { inPlace } from '../core/naming.js';
 import { isActive, settle } from '../core/settle.js';
 import type { AnyStep } from '../core/step.js';
 import type { Step, StepFunction } from '../core/types.js';
-import {
-  createChildFrame,
-  defineHelper,
-  inPlace,
-  thenOrNow,
-  type DataFunction,
-  type HelperCall,
-} from './helper.js';
+import { createChildFrame, defineHelper, thenOrNow, type DataFunction, type HelperCall } from './helper.js';
 import { withName } from './named.js';
 
 /**

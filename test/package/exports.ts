@@ -6,8 +6,8 @@ import ts from 'typescript';
 
 const pinned = {
   ducted: {
-    values: `DuctedError Pipe always assign each limit map match named parallel pipe recover retry tap timeout
-      undoable validate when`,
+    values: `DuctedError Pipe always assign each limit map match named parallel pipe race recover retry sleep tap
+      timeout undoable validate waitFor when`,
     types: 'Change Context Origin PipeEvents RetryOptions Run RunOptions Step StepFunction',
   },
   'ducted/observe': {

@@ -123,6 +123,7 @@ t.test(
   async (t) => {
     const whole = 'must be a whole number from 1 up, but it is';
     const time = 'must be a number from 0 to 2147483647, but it is';
+    const duration = "must be milliseconds from 0 up, or text such as '30s', but it is";
     for (const [build, message] of [
       [() => retry(skip, { attempts: 0 }), `retry(): attempts ${whole} 0.`],
       [() => retry(skip, { delayMs: -1 }), `retry(): delayMs ${time} -1.`],
@@ -138,9 +139,9 @@ t.test(
       [() => retry(skip, { when: true }), 'retry(): when must be a function, but it is true.'],
       [() => retry(skip, { delay: 1 }), /must be one of attempts, delayMs, .* but it is "delay"/],
       [() => retry(skip, 3), 'retry(): options must be an object, but it is 3.'],
-      [() => timeout(skip), `timeout(): ms ${time} undefined.`],
-      [() => timeout(skip, '5'), `timeout(): ms ${time} "5".`],
-      [() => timeout(skip, 2 ** 31), `timeout(): ms ${time} 2147483648.`],
+      [() => timeout(skip), `timeout(): the duration ${duration} undefined.`],
+      [() => timeout(skip, '5'), `timeout(): the duration ${duration} "5".`],
+      [() => timeout(skip, -1), `timeout(): the duration ${duration} -1.`],
       [() => limit(skip, 1.5), `limit(): n ${whole} 1.5.`],
       [() => parallel([], { concurrency: 0 }), `parallel(): concurrency ${whole} 0.`],
       [() => parallel(skip, skip), 'parallel(): steps must be an array, but it is a function.'],

@@ -11,7 +11,7 @@ function provider(gate = () => {}) {
   const once = (key, amount) => !seen.has(key) && seen.add(key) && (bank.balance += amount);
   bank.charge = async function charge(ctx) {
     once(ctx.key, 1);
-    await gate(++bank.charges, ctx);
+    await Promise.resolve(gate(++bank.charges, ctx));
     bank.answered++;
   };
   bank.refund = async function refund(ctx) {
@@ -209,7 +209,7 @@ t.test('back undoes the undoable steps that ran deep in a handler, newest first,
       named(name, pipe()),
       tap((data) => {
         if (name === 'a' && isBroken) throw new Error('broken');
-        log.push(`${name} ${data.id ?? data}`);
+        log.push([name, data.id ?? data].join(' '));
       }),
     );
   const handler = pipe(
@@ -239,7 +239,7 @@ t.test('back refuses what it cannot undo', async (t) => {
 t.test("a step's warnings and a failed clean-up reach the log with the document's id", async (t) => {
   const lines = [];
   const handler = pipe(
-    tap((_, ctx) => ctx.warn(`about ${typeof ctx.documentId} ${ctx.documentId}`)),
+    tap((_, ctx) => ctx.warn(['about', typeof ctx.documentId, ctx.documentId].join(' '))),
     always(
       failTimes(1),
       named('tidy', (ctx) => ctx.error('stuck')),

@@ -1,3 +1,4 @@
+import { parseDuration } from '../../base/duration.js';
 import { describeValue } from '../../base/errors.js';
 import { LEVELS } from '../../etl/context.js';
 import { usageError } from './command.js';
@@ -42,12 +43,10 @@ export function shouldLog(
   return levels.indexOf(level) >= levels.indexOf(logLevel);
 }
 
-const UNITS = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
-
 /** The milliseconds of `90s` or `30d`. A bare number is refused: a wrong guess of its unit could delete documents. */
 export function durationOf(option: string, text: string): number {
-  const [, amount, unit] = /^(\d{1,7}(?:\.\d+)?) ?(ms|s|m|h|d)$/.exec(text) ?? [];
-  if (unit) return Math.round(Number(amount) * UNITS[unit as keyof typeof UNITS]);
+  const ms = parseDuration(text.replace(/^([\d.]+) /, '$1'));
+  if (ms !== undefined && ms <= Number.MAX_SAFE_INTEGER) return Math.round(ms);
   throw usageError(
     `${option} must be a number with a unit (ms, s, m, h or d), as in 30d, but it is ${describeValue(text)}.`,
   );

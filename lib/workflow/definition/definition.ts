@@ -145,12 +145,7 @@ export class Definition {
       hasOwnUndo: options.undo !== undefined,
       timed,
       conditions: conditions.map((each) => timed(conditionStep(each))),
-      async retryAfter(error, attempt) {
-        const delayMs = delayAfter(attempt);
-        return delayMs !== undefined && (!retry.when || (await retry.when(error, attempt)))
-          ? delayMs
-          : undefined;
-      },
+      retryAfter: async (error, attempt) => delayAfter(error, attempt),
     };
     this.#states.set(
       from,
