@@ -111,6 +111,11 @@ export function parseRecord(record: StateRecord): DocumentState {
     leased: record.leased,
     updatedAt: record.updatedAt,
     docAt: record.docAt,
+    begun: record.begun,
+    waitsFor: record.waitsFor,
+    group: record.group,
+    blocked: record.blocked,
+    received: record.received,
     context: stored.memo,
     headSeq: stored.top,
     lastSeq: stored.last,
@@ -132,7 +137,7 @@ export function parseRecord(record: StateRecord): DocumentState {
 }
 
 export function serializeRecord(current: DocumentState): StateRecord {
-  const { id, version, state, status, dueAt, leased, updatedAt, docAt } = current;
+  const { id, version, state, status, dueAt, leased, updatedAt, docAt, begun, waitsFor, group } = current;
   const detail = JSON.stringify({
     memo: current.context,
     top: current.headSeq,
@@ -153,7 +158,21 @@ export function serializeRecord(current: DocumentState): StateRecord {
     uncopied: current.statusAfterSync,
   } satisfies Record<keyof StoredDetail, unknown>);
   const lane = status === 'running' ? laneOf(current) : null;
-  return { id, version, state, status, lane, dueAt, leased, updatedAt, docAt, detail };
+  return {
+    id,
+    version,
+    state,
+    status,
+    lane,
+    dueAt,
+    leased,
+    updatedAt,
+    docAt,
+    detail,
+    begun,
+    waitsFor,
+    group,
+  };
 }
 
 type StoredEvent = Omit<HistoryEvent, 'context' | 'selfTransition' | 'transition'> & {
@@ -199,8 +218,8 @@ export function laneOf({ state, rewindTo, statusAfterSync }: DocumentState): str
 }
 
 export function jobOf(current: DocumentState): Job {
-  const { id, version, dueAt, leased } = current;
-  return { id, version, lane: laneOf(current), dueAt, leased };
+  const { id, version, dueAt, leased, begun } = current;
+  return { id, version, lane: laneOf(current), dueAt, leased, ...(begun && { begun }) };
 }
 
 /** The id as it was pushed. */

@@ -17,7 +17,10 @@ export function newerFormat(holder: string, format: number): DuctedError {
 
 export type Status = 'running' | 'paused' | 'finished' | 'failed';
 
-/** Where one document stands. */
+/** The `dueAt` of a document that waits for a message alone. No job is made for it. */
+export const NEVER = Number.MAX_SAFE_INTEGER;
+
+/** Where one document stands. A store of format 1 may drop the optional fields. */
 export interface StateRecord {
   readonly id: string;
   /** A safe integer, which goes up with each write. */
@@ -34,7 +37,42 @@ export interface StateRecord {
   readonly docAt: number;
   /** JSON text that is opaque to the store: return it unchanged. */
   readonly detail: string;
+  /** Work on it has begun, so it goes before new documents. */
+  readonly begun?: boolean;
+  /** It is running, but has nothing to do before `dueAt`. With `'message'`, a message makes it due at once. */
+  readonly waitsFor?: 'time' | 'message';
+  /** It never changes. */
+  readonly group?: string;
+  /** The store's own, and ignored in a write: it is running, but its group has no place for it yet. */
+  readonly blocked?: boolean;
+  /** The store's own, and ignored in a write: how many messages it has ever been sent. */
+  readonly received?: number;
 }
+
+/** A message to a document. */
+export interface Message {
+  /** Counts a document's messages from 0. */
+  readonly seq: number;
+  readonly name: string;
+  /** JSON text that is opaque to the store: return it unchanged. */
+  readonly payload: string;
+  readonly sentAt: number;
+  /** The `updatedAt` of the write that used it up. */
+  readonly usedAt?: number;
+}
+
+/** A message that is to be stored. */
+export interface NewMessage extends Pick<Message, 'name' | 'payload' | 'sentAt'> {
+  /** Of the document. */
+  readonly id: string;
+  /** A second message to the document with this id is dropped, also after the first was used. */
+  readonly messageId?: string;
+}
+
+/** A document holds at most this many unused messages. */
+export const MAX_UNUSED_MESSAGES = 1000;
+
+export type SendOutcome = 'stored' | 'repeated' | 'missing' | 'finished' | 'full';
 
 /** One thing that happened to a document. It never changes. */
 export interface Entry {
@@ -46,12 +84,18 @@ export interface Entry {
   readonly doc?: string;
 }
 
-/** A compare-and-set of a record, and the entry that must be added with it or not at all. */
+/** A compare-and-set of a record, and what must be stored with it or not at all. */
 export interface Write {
   readonly record: StateRecord;
   /** The version that the stored record must have. Without it, there must be no record of that id. */
   readonly expected?: number;
+  /** A second condition: the stored record's `received` must be this. */
+  readonly expectedReceived?: number;
   readonly entry?: Entry;
+  /** Keeps the first `from` parts of the document's checkpoint, and puts `parts` in the place of the rest. */
+  readonly checkpoint?: { readonly from: number; readonly parts: readonly string[] };
+  /** The `seq`s of the messages that it uses up. */
+  readonly usedMessages?: readonly number[];
 }
 
 export interface Loaded {
@@ -63,30 +107,75 @@ export interface Loaded {
 }
 
 /** A hint that a record is worth a look. One that is stale, early or repeated does no harm. */
-export type Job = Pick<StateRecord, 'id' | 'version' | 'dueAt' | 'leased'> & { readonly lane: string };
+export type Job = Pick<StateRecord, 'id' | 'version' | 'dueAt' | 'leased' | 'begun'> & {
+  readonly lane: string;
+};
 
 /** The order in which `due` gives jobs. */
-export function byUrgency(a: Pick<Job, 'leased' | 'dueAt'>, b: Pick<Job, 'leased' | 'dueAt'>): number {
-  return +b.leased - +a.leased || a.dueAt - b.dueAt;
+export function byUrgency(a: Urgency, b: Urgency): number {
+  return +b.leased - +a.leased || +!!b.begun - +!!a.begun || a.dueAt - b.dueAt;
 }
+
+type Urgency = Pick<Job, 'leased' | 'begun' | 'dueAt'>;
 
 export interface Listing {
   readonly state?: string;
   readonly status?: Status;
-  /** Only ids after this one. */
+  /** Only those that wait (they have `waitsFor`, or are `blocked`), or only those that do not. */
+  readonly waiting?: boolean;
+  /** In the reverse order of their push, instead of by id. */
+  readonly newestFirst?: boolean;
+  /** Only those that come after the one with this id. */
   readonly after?: string;
   readonly limit: number;
 }
 
+/** How many records have this state and status, and wait or do not. */
+export interface Tally extends Pick<StateRecord, 'state' | 'status'> {
+  readonly waiting: boolean;
+  readonly count: number;
+}
+
+export interface StoreSettings {
+  /** How many running documents of one group may be other than `blocked`. */
+  readonly groupConcurrency: number;
+  /** For a record that one of this opener's calls has made due: by a message, or by freeing a place in its group. */
+  readonly onDue: (job: Job) => void;
+}
+
 /** Keeps the states and histories of any number of workflows apart. */
 export interface Store {
-  open(workflow: string): Promise<OpenStore>;
+  open(workflow: string, settings?: StoreSettings): Promise<OpenStore>;
   /** How often a worker that has no queue may ask it for due records. Without this, it needs a queue. */
   readonly pollMs?: number;
 }
 
-/** A store's view of one workflow. Ids are never repeated within a call. */
-export interface OpenStore {
+/** What format 2 adds to a store. One that has `send` has all of these, and keeps every field of records and writes. */
+export interface DurableStore {
+  /**
+   * Stores messages, in order. Each raises its record's `received`, and if that is not leased and `waitsFor` a message,
+   * lowers its `dueAt` to `sentAt`. The `version` stays, so that a handler under way is not disturbed.
+   */
+  send(messages: readonly NewMessage[]): Promise<SendOutcome[]>;
+  /** Oldest first: the unused ones with a `seq` from `from` on, or without `from`, all. */
+  messages(id: string, from?: number): Promise<Message[]>;
+  /** The parts of the document's checkpoint. Each is text that is opaque to the store. */
+  checkpoint(id: string): Promise<string[]>;
+  /** Stores new records: all, or if an id is taken, none. Then it gives that id. */
+  createAll(writes: readonly Write[]): Promise<string | undefined>;
+  /** Deletes a record with all that belongs to it, and gives true, if it has this version. */
+  remove(id: string, version: number): Promise<boolean>;
+  /** It does not read every record. */
+  tally(): Promise<Tally[]>;
+}
+
+/** A store's view of one workflow. Ids are never repeated within a call, except in `send`. */
+export interface OpenStore extends Partial<DurableStore> {
+  /**
+   * Only for a store inside this process, which then need not be polled: calls `onChange` with each record that anybody
+   * changes, until the returned function is called.
+   */
+  watch?(onChange: (record: StateRecord) => void): () => void;
   /** One answer for each id, in order. */
   load(ids: readonly string[], withDocs: boolean): Promise<(Loaded | undefined)[]>;
   /** For each write, whether its record was as expected. It resolves once the writes are durable. */
@@ -95,7 +184,7 @@ export interface OpenStore {
   history(id: string): Promise<Entry[]>;
   /** One entry, with its document. */
   entry(id: string, seq: number): Promise<Entry | undefined>;
-  /** Jobs for records in these lanes with a `dueAt` up to `by`: the leased ones first, then the longest due. */
+  /** Jobs for records in these lanes with a `dueAt` up to `by`: none that is `blocked`, in the order of `byUrgency`. */
   due(lanes: readonly string[], by: number, limit: number): Promise<Job[]>;
   /** Records in a fixed order of their ids. */
   list(listing: Listing): Promise<StateRecord[]>;
