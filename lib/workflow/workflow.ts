@@ -14,7 +14,12 @@ import { decode } from './model/encoding.js';
 import { defineFromPipe } from './definition/from-pipe.js';
 import { inspect, list, type Inspection, type Listed, type ListOptions } from './client/inspection.js';
 import type { Store } from './model/ports.js';
-import { encodeDocument, push, pushMany } from './client/push.js';
+import { USE } from './client/details.js';
+import { remove } from './client/remove.js';
+import { encodeMessage, send, type SendOptions } from './client/send.js';
+import { wake } from './client/wake.js';
+import type { Engine } from './execution/engine.js';
+import { encodeDocument, push, pushMany, type PushOptions } from './client/push.js';
 import { deserializeError } from './model/recorded-error.js';
 import { Reporter, type WorkflowEvents } from './execution/reporter.js';
 import { Runtime } from './runtime.js';
@@ -98,23 +103,29 @@ export class Workflow<Doc = Record<string, unknown>> {
   }
 
   /** Gives the document's id, once it is stored and queued: its `id` or `_id`, or else a new one. */
-  readonly push: Operation<[doc: Doc] | [doc: Doc, meta?: object], Id> = operation(
-    async (doc: Doc, meta?: object) => {
-      const encoded = encodeDocument(this.#runtime.settings, doc, meta);
-      return this.#runtime.use((engine) => push(engine, encoded));
-    },
-  );
+  readonly push: Operation<
+    [doc: Doc] | [doc: Doc, meta?: object] | [doc: Doc, meta: object | undefined, options?: PushOptions<Doc>],
+    Id
+  > = operation(async (doc: Doc, meta?: object, options?: PushOptions<Doc>) => {
+    const encoded = encodeDocument(this.#runtime.settings, doc, meta, options);
+    return this.#runtime.use((engine) => push(engine, encoded));
+  });
 
   /** The same in bulk. If an id is taken, none is stored. */
-  readonly pushMany: Operation<[docs: Iterable<Doc>], Id[]> = operation(async (docs) => {
+  readonly pushMany: Operation<
+    [docs: Iterable<Doc>] | [docs: Iterable<Doc>, options?: PushOptions<Doc>],
+    Id[]
+  > = operation(async (docs: Iterable<Doc>, options?: PushOptions<Doc>) => {
     assertArgument(
       typeof docs === 'object' && Symbol.iterator in Object(docs),
       'pushMany(): the argument',
       'an array of documents',
       docs,
     );
+    // As in `batches.map(orders.pushMany)`, which gives an index.
+    if (typeof options === 'number') options = undefined;
     const documents = Array.from(docs, (doc, place) =>
-      encodeDocument(this.#runtime.settings, doc, {}, `docs[${place}]`),
+      encodeDocument(this.#runtime.settings, doc, {}, options, `docs[${place}]`),
     );
     return this.#runtime.use((engine) => pushMany(engine, documents));
   });
@@ -173,6 +184,43 @@ export class Workflow<Doc = Record<string, unknown>> {
     this.#runtime.use((engine) => cancel(engine, id)),
   );
 
+  /**
+   * Stores a message for the document's `waitFor(name)`, from any process. One that comes early is kept. Throws
+   * `NOT_FOUND` for an unknown id, `CONFLICT` for a finished document, and `INBOX_FULL` past 1,000 unused messages.
+   *
+   * @example
+   * await orders.send(id, 'approval', { by: 'ada' }, { messageId: request.id });
+   */
+  readonly send: Operation<
+    | [id: Id, name: string]
+    | [id: Id, name: string, payload?: unknown]
+    | [id: Id, name: string, payload: unknown, options?: SendOptions],
+    void
+  > = operation(async (id: Id, name: string, payload?: unknown, options?: SendOptions) => {
+    const message = encodeMessage(this.#runtime.settings, id, name, payload, options);
+    return this.#runtime.use((engine) => send(engine, message));
+  });
+
+  /**
+   * Ends the sleeps and retry waits that the document is in now. Throws `CONFLICT` unless it is running.
+   *
+   * @example
+   * await orders.wake(id);
+   */
+  readonly wake: Operation<[id: Id], void> = operation((id) =>
+    this.#runtime.use((engine) => wake(engine, id)),
+  );
+
+  /**
+   * Deletes a finished, failed or paused document with its history, and undoes nothing. Throws `CONFLICT` if it is running.
+   *
+   * @example
+   * await orders.remove(id);
+   */
+  readonly remove: Operation<[id: Id], void> = operation((id) =>
+    this.#runtime.use((engine) => remove(engine, id)),
+  );
+
   /** Deletes the documents that finished this long ago, with their history, and gives their number. */
   readonly prune: Operation<[options: { olderThanMs: number }], number> = operation(async (options) => {
     checkRange('prune(): olderThanMs', options?.olderThanMs, 0, Number.MAX_SAFE_INTEGER);
@@ -190,6 +238,10 @@ export class Workflow<Doc = Record<string, unknown>> {
       return this.#runtime.close(timeoutMs);
     },
   );
+
+  /** @internal */
+  readonly [USE] = <Result>(work: (engine: Engine) => Promise<Result>): Promise<Result> =>
+    this.#runtime.use(work);
 
   /** @internal */
   get [RUN_EMITTER](): Emitter {

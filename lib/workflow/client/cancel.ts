@@ -23,7 +23,9 @@ export async function cancel(engine: Engine, id: Id): Promise<void> {
     if (statusAfterSync) continue;
     const here = leases.all().filter(({ current }) => current.id === found.current.id);
     const paused = await leases.hold(storage, found, async (lease) => {
-      await commit(engine, lease, { patch: { status: 'paused', rewindTo: undefined } }).catch((error) => {
+      await commit(engine, lease, {
+        patch: { status: 'paused', rewindTo: undefined, waiting: undefined },
+      }).catch((error) => {
         if (!lease.lost) throw error;
       });
       return !lease.lost;

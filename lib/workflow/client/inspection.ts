@@ -4,7 +4,7 @@ import type { Engine } from '../execution/engine.js';
 import type { Status } from '../model/ports.js';
 import type { RecordedError } from '../model/recorded-error.js';
 import { checkStorableName } from '../model/settings.js';
-import { parseEvent, idOf, parseRecord, type Id } from '../model/document-state.js';
+import { parseEvent, idOf, parseRecord, waitsOf, type Id, type Waiting } from '../model/document-state.js';
 import { checkId } from '../storage/storage.js';
 
 /** A document, with all that has happened to it. Times are in milliseconds since 1970. */
@@ -12,6 +12,8 @@ export interface Inspection<Doc> {
   id: Id;
   state: string;
   status: Status;
+  /** Empty unless it waits. */
+  waiting: Waiting[];
   meta: Record<string, unknown>;
   /** Oldest first. `kind` is there only on a move that was not a handler's transition. */
   transitions: {
@@ -29,6 +31,10 @@ export interface Inspection<Doc> {
 export interface ListOptions {
   state?: string;
   status?: Status;
+  /** Only the documents that wait, or only those that do not. */
+  waiting?: boolean;
+  /** In the reverse order of their push. Default: in the order of their ids. */
+  newestFirst?: boolean;
   /** Default: 100. */
   limit?: number;
   /** The last id of the page before. */
@@ -41,6 +47,8 @@ export interface Listed {
   state: string;
   status: Status;
   updatedAt: number;
+  /** Empty unless it waits. */
+  waiting: Waiting[];
 }
 
 const STATUSES = ['running', 'paused', 'finished', 'failed'];
@@ -55,6 +63,7 @@ export async function inspect({ storage }: Engine, id: Id): Promise<Inspection<u
     id: idOf(current),
     state: current.state,
     status: current.status,
+    waiting: waitsOf(current, storage.workflow),
     meta: (decode(current.context) as Pick<Inspection<unknown>, 'meta'>).meta,
     transitions: history
       .filter(({ kind, error }) => kind !== 'rewind' || !error)
@@ -71,8 +80,13 @@ export async function inspect({ storage }: Engine, id: Id): Promise<Inspection<u
 }
 
 export async function list({ storage }: Engine, options: ListOptions): Promise<Listed[]> {
-  checkOptions('list()', options, ['state', 'status', 'limit', 'after']);
-  const { state, status, limit = 100, after } = options;
+  checkOptions('list()', options, ['state', 'status', 'waiting', 'newestFirst', 'limit', 'after']);
+  const { state, status, waiting, newestFirst, limit = 100, after } = options;
+  for (const [name, value] of Object.entries({ waiting, newestFirst })) {
+    assertArgument(value === undefined || typeof value === 'boolean', `list(): ${name}`, 'a boolean', value);
+  }
+  if (waiting !== undefined || newestFirst)
+    storage.durable(`list() with ${newestFirst ? 'newestFirst' : 'waiting'}`);
   if (state !== undefined) checkStorableName('list(): state', state);
   if (after !== undefined) checkId(after);
   assertArgument(
@@ -85,13 +99,16 @@ export async function list({ storage }: Engine, options: ListOptions): Promise<L
   const records = await storage.store.list({
     state,
     status,
+    waiting,
+    newestFirst,
     limit: Math.floor(limit),
     after: after?.toString(),
   });
-  return records.map((record) => ({
-    id: idOf(parseRecord(record)),
-    state: record.state,
-    status: record.status,
-    updatedAt: record.updatedAt,
+  return records.map(parseRecord).map((current) => ({
+    id: idOf(current),
+    state: current.state,
+    status: current.status,
+    updatedAt: current.updatedAt,
+    waiting: waitsOf(current, storage.workflow),
   }));
 }

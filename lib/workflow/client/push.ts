@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
-import { assertArgument } from '../../base/checks.js';
+import { assertArgument, checkOptions } from '../../base/checks.js';
 import { DuctedError, describeValue, toError } from '../../base/errors.js';
 import { encode } from '../model/encoding.js';
 import type { Engine } from '../execution/engine.js';
 import { idIn } from '../storage/adapters/call.js';
 import { SimpleStoreAdapter } from '../storage/adapters/states.js';
 import type { Write } from '../model/ports.js';
-import type { Settings } from '../model/settings.js';
+import { checkStorableName, type Settings } from '../model/settings.js';
 import {
   serializeEvent,
   withNewAttempt,
@@ -24,6 +24,12 @@ export interface EncodedDocument {
   readonly id: Id | undefined;
   readonly doc: string;
   readonly context: string;
+  readonly group: string | undefined;
+}
+
+export interface PushOptions<Doc> {
+  /** Documents of one group start in the order of their push, `groupConcurrency` at a time. */
+  group?: string | ((doc: Doc) => string | undefined);
 }
 
 /** Checks and encodes at once, so that the caller may go on changing its object. */
@@ -31,14 +37,19 @@ export function encodeDocument(
   { maxDocBytes }: Settings,
   doc: unknown,
   meta: unknown = {},
+  options: PushOptions<never> = {},
   what = 'doc',
 ): EncodedDocument {
+  const { group: given } = checkOptions('push()', options, ['group']);
   assertArgument(doc !== undefined, `push(): ${what}`, 'a document', doc);
   assertArgument(meta && typeof meta === 'object', 'push(): meta', 'an object', meta);
   const id = idIn(doc);
   if (id !== undefined) checkId(id);
+  const group = typeof given === 'function' ? given(doc as never) : given;
+  if (group !== undefined) checkStorableName(`push(): the group of ${what}`, group);
   return {
     id,
+    group,
     doc: encode(doc, what, maxDocBytes),
     context: `{"meta":${encode(meta, 'meta', maxDocBytes)}}`,
   };
@@ -66,8 +77,9 @@ export async function pushMany(engine: Engine, documents: EncodedDocument[]): Pr
 export async function push(engine: Engine, encoded: EncodedDocument): Promise<Id> {
   const { storage, reporter } = engine;
   const { store, docs } = storage;
+  if (encoded.group !== undefined) storage.durable('A group');
   const { id: docId, doc } = docs ? await docs.adopt(encoded.id, encoded.doc) : encoded;
-  const current = initialState(engine, docId ?? randomUUID(), encoded.context, docs && docId);
+  const current = initialState(engine, docId ?? randomUUID(), encoded, docs && docId);
   const write = writeOf(current, doc);
   // Only a store of the user's own may choose the id.
   const id =
@@ -98,7 +110,12 @@ export async function push(engine: Engine, encoded: EncodedDocument): Promise<Id
   return id;
 }
 
-function initialState({ settings }: Engine, id: Id, context: string, docId: Id | undefined): DocumentState {
+function initialState(
+  { settings }: Engine,
+  id: Id,
+  { context, group }: EncodedDocument,
+  docId: Id | undefined,
+): DocumentState {
   const now = Date.now();
   return withNewAttempt({
     id: `${id}`,
@@ -111,6 +128,7 @@ function initialState({ settings }: Engine, id: Id, context: string, docId: Id |
     headSeq: 0,
     lastSeq: 0,
     context,
+    group,
     leaseOwner: '',
     numericId: typeof id === 'number' || undefined,
     docId,

@@ -13,7 +13,7 @@ import { invoke } from './invoke.js';
 import type { Lease } from './lease.js';
 import { SimpleStoreAdapter } from '../storage/adapters/states.js';
 import { serializeError } from '../model/recorded-error.js';
-import { withNewAttempt, type Effect, type StoredUndo } from '../model/document-state.js';
+import { withNewAttempt, type Effect, type StoredUndo, type Waiting } from '../model/document-state.js';
 
 /** Whether this worker is to go on with the document in that state, rather than hand it to the queue. */
 type ShouldChain = (state: string) => boolean;
@@ -51,9 +51,11 @@ export async function transition(engine: Engine, lease: Lease, shouldChain: Shou
     });
     if (delayMs === undefined)
       return commit(engine, lease, failure(engine, lease, error, start, shouldChain));
-    await commit(engine, lease, {
-      patch: { attempts: attempts + 1, crashes: 0, dueAt: Date.now() + delayMs },
-    });
+    const [attempt, until] = [attempts + 1, Math.ceil(Date.now() + delayMs)];
+    const waiting: Waiting[] = [
+      { for: 'retry', path: [reporter.workflow, state], until, attempt, error: serializeError(error) },
+    ];
+    await commit(engine, lease, { patch: { attempts: attempt, crashes: 0, dueAt: until, waiting } });
     return reporter.retrying(lease.current, error, delayMs);
   }
   await commit(engine, lease, change ?? { patch: { status: lease.current.failure ? 'failed' : 'finished' } });

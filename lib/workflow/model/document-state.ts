@@ -24,7 +24,29 @@ export interface StoredUndo extends Effect {
   readonly isUnstorable?: boolean;
 }
 
+/** The name of the message that `wake` sends. No user's message can have it. */
+export const WAKE = '';
+
+/** One thing that a document waits for. */
+export interface Waiting {
+  /** `'group'`: a place in its group. `'definition'`: a deploy that has the step at which it stands. */
+  for: 'sleep' | 'message' | 'retry' | 'group' | 'definition';
+  /** The names from the workflow down to the step. */
+  path: string[];
+  /** When the wait ends, or times out, in milliseconds since 1970. */
+  until?: number;
+  /** Of the message, or of the group. */
+  name?: string;
+  /** The attempt that failed. */
+  attempt?: number;
+  /** Why that failed, or why the definition does not fit. */
+  error?: RecordedError;
+}
+
 interface Detail {
+  readonly waiting?: Waiting[];
+  /** How many parts its checkpoint has, if it has one. */
+  readonly parts?: number;
   /** By a transition's key, and then by address: how often an effect has been undone. */
   readonly generations?: Record<string, Record<string, number>>;
   /** The undos that a failing handler has begun. */
@@ -129,6 +151,8 @@ export function parseRecord(record: StateRecord): DocumentState {
     failure: stored.failure,
     rewindTo: stored.rewindTo,
     rewound: stored.rewound,
+    waiting: stored.waiting,
+    parts: stored.parts,
     generations: stored.generations,
     undoing: stored.undoing,
     undosDone: stored.undosDone,
@@ -137,7 +161,7 @@ export function parseRecord(record: StateRecord): DocumentState {
 }
 
 export function serializeRecord(current: DocumentState): StateRecord {
-  const { id, version, state, status, dueAt, leased, updatedAt, docAt, begun, waitsFor, group } = current;
+  const { id, version, state, status, dueAt, leased, updatedAt, docAt, begun, group } = current;
   const detail = JSON.stringify({
     memo: current.context,
     top: current.headSeq,
@@ -152,12 +176,15 @@ export function serializeRecord(current: DocumentState): StateRecord {
     failure: current.failure,
     rewindTo: current.rewindTo,
     rewound: current.rewound,
+    waiting: current.waiting,
+    parts: current.parts,
     generations: current.generations,
     undoing: current.undoing,
     undosDone: current.undosDone,
     uncopied: current.statusAfterSync,
   } satisfies Record<keyof StoredDetail, unknown>);
   const lane = status === 'running' ? laneOf(current) : null;
+  const waitsFor = status === 'running' && current.waiting ? waitKindOf(current) : undefined;
   return {
     id,
     version,
@@ -173,6 +200,23 @@ export function serializeRecord(current: DocumentState): StateRecord {
     waitsFor,
     group,
   };
+}
+
+/** The retry of a transition has to pass, whereas a pipe that has stored its place looks at each message. */
+function waitKindOf({ waiting, parts, attempts }: DocumentState): StateRecord['waitsFor'] {
+  const isRetryOfTransition = attempts > 0 && !parts;
+  return isRetryOfTransition || waiting![0]!.for === 'definition' ? 'time' : 'message';
+}
+
+/** What the document waits for, as `inspect` and `list` show it. */
+export function waitsOf(current: DocumentState, workflow: string): Waiting[] {
+  const { status, state, blocked, group, waiting, attempts, leased, dueAt } = current;
+  const path = [workflow, state];
+  if (status !== 'running') return [];
+  if (blocked) return [{ for: 'group', path, name: group }];
+  // Format 1 did not record the wait for a retry.
+  const isRetry = attempts > 0 && !leased && dueAt > Date.now();
+  return waiting ?? (isRetry ? [{ for: 'retry', path, until: dueAt, attempt: attempts }] : []);
 }
 
 type StoredEvent = Omit<HistoryEvent, 'context' | 'selfTransition' | 'transition'> & {

@@ -4,7 +4,18 @@ import { DocStoreAdapter } from './adapters/docs.js';
 import { inProcessQueue, simpleQueueAdapter } from './adapters/queue.js';
 import { SimpleStoreAdapter } from './adapters/states.js';
 import { pollingQueue } from './polling.js';
-import type { Job, Loaded, OpenQueue, OpenStore, QueueSettings, Store, Write } from '../model/ports.js';
+import type {
+  DurableStore,
+  NewMessage,
+  SendOutcome,
+  Job,
+  Loaded,
+  OpenQueue,
+  OpenStore,
+  QueueSettings,
+  Store,
+  Write,
+} from '../model/ports.js';
 import { checkStorableName, isFullBackend, type Settings } from '../model/settings.js';
 import { parseRecord, type Id, type DocumentState } from '../model/document-state.js';
 
@@ -28,6 +39,8 @@ export class Storage {
   readonly mayChain: boolean;
   readonly write: (write: Write) => Promise<boolean>;
   readonly enqueue: (job: Job) => Promise<void>;
+  /** Only for a store that `durable` accepts. */
+  readonly send: (message: NewMessage) => Promise<SendOutcome>;
   readonly #load: (id: string) => Promise<Loaded | undefined>;
   readonly #peek: (id: string) => Promise<Loaded | undefined>;
 
@@ -93,6 +106,11 @@ export class Storage {
       (jobs) => queue.add(jobs),
       ({ id }) => id,
     );
+    this.send = gather(
+      (messages: NewMessage[]) => store.send!(messages),
+      ({ id }) => id,
+      ({ payload }) => payload.length,
+    );
     this.#load = gather((ids: string[]) => store.load(ids, true), String);
     this.#peek = gather((ids: string[]) => store.load(ids, false), String);
   }
@@ -114,6 +132,13 @@ export class Storage {
     const found = await this.load(`${id}`);
     if (!found) throw this.missing(id);
     return found;
+  }
+
+  /** The store, if it has what format 2 added. Otherwise `what` is refused. */
+  durable(what: string): DurableStore {
+    if (this.store.send) return this.store as DurableStore;
+    const problem = `${what} needs messages, checkpoints or indexes that the store of ${describeValue(this.workflow)} lacks`;
+    throw new DuctedError('UNSUPPORTED', `${problem}. Use sqlite(), postgres() or memory().`);
   }
 
   missing(id: Id): DuctedError {

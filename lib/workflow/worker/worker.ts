@@ -99,7 +99,7 @@ export class Worker {
     return engine.leases.hold(engine.storage, found, async (lease) => {
       let isMine = false;
       try {
-        await lease.write({ leased: true, crashes });
+        await lease.write({ leased: true, crashes, waiting: undefined });
         isMine = true;
         if (found.current.leased)
           reporter.warn(lease.current, `taken over in ${lease.current.state}: its worker has gone silent`);

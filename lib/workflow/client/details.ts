@@ -1,0 +1,39 @@
+// What the inspector and the command know of a workflow, beyond its public operations.
+import type { Engine } from '../execution/engine.js';
+import { parseEvent, WAKE, type DocumentState, type HistoryEvent, type Id } from '../model/document-state.js';
+import type { Message, Tally } from '../model/ports.js';
+import { positionOf } from '../execution/checkpoint-position.js';
+
+/** On a workflow: calls a function with its open engine, such as `workflow[USE](tally)`. */
+export const USE: unique symbol = Symbol.for('ducted.workflow.use');
+
+export interface Details {
+  readonly current: DocumentState;
+  /** Oldest first, at the index of their `seq`. An event's `docAt` is the entry that holds the document as it left it. */
+  readonly history: HistoryEvent[];
+  readonly messages: Message[];
+  /** The paths of the steps that are under way, or at which it will go on. */
+  readonly position: string[][];
+}
+
+export function tally({ storage }: Engine): Promise<Tally[]> {
+  return storage.durable('Counting by status').tally();
+}
+
+export async function details(engine: Engine, id: Id): Promise<Details> {
+  const { storage } = engine;
+  const { current } = await storage.find(id);
+  const entries = (await storage.store.history(current.id)).slice(0, current.lastSeq + 1);
+  const messages = (await storage.store.messages?.(current.id)) ?? [];
+  return {
+    current,
+    history: entries.map(({ detail }) => parseEvent(detail)),
+    messages: messages.filter(({ name }) => name !== WAKE),
+    position: await positionOf(engine, current),
+  };
+}
+
+/** The encoded document of an entry. */
+export async function documentAt({ storage }: Engine, id: Id, seq: number): Promise<string | undefined> {
+  return (await storage.store.entry(`${id}`, seq))?.doc;
+}
