@@ -1,9 +1,10 @@
-// One library takes records through five synchronous stages. Prints nanoseconds per record.
+// One library takes records through five stages: node records.js LIBRARY warm|cold. Prints nanoseconds per record.
 import assert from 'node:assert/strict';
 import { Readable, Transform, Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import highland from 'highland';
 import { etl } from '../../dist/etl/index.js';
+import { pipe } from '../../dist/index.js';
 import { bestMs } from '../support/best-ms.js';
 
 function* source(count) {
@@ -19,7 +20,35 @@ const stages = [
   ({ id, gross }) => ({ id, gross, band: gross > 3000 ? 'high' : 'low' }),
 ];
 
+// The same work as the steps of a pipe, which change the record that they are given.
+const steps = [
+  async ({ data }) => void (data.net = data.quantity * data.cents),
+  async ({ data }) => void (data.tax = Math.round(data.net * 0.2)),
+  async ({ data }) => void (data.gross = data.net + data.tax),
+  async ({ data }) => void (data.band = data.gross > 3000 ? 'high' : 'low'),
+];
+const keep = stages[1];
+
 const libraries = {
+  'ducted, a pipe as a stage': (records, sink) =>
+    etl()
+      .use(keep)
+      .use(pipe(...steps))
+      .use(sink)
+      .run(records),
+  'stream.pipeline, an async Transform': (records, sink) =>
+    pipeline(
+      Readable.from(records),
+      new Transform({ objectMode: true, transform: (record, _, done) => done(null, keep(record)) }),
+      new Transform({
+        objectMode: true,
+        async transform(data, _, done) {
+          for (const step of steps) await step({ data });
+          done(null, data);
+        },
+      }),
+      new Writable({ objectMode: true, write: (record, _, done) => done(sink(record)) }),
+    ),
   ducted: (records, sink) =>
     stages
       .reduce((job, stage) => job.use(stage), etl())
@@ -57,10 +86,14 @@ async function digestOf(feed) {
 }
 
 const run = libraries[process.argv[2]];
-const COUNT = 300_000;
-// Record by record: were they all kept, V8 would learn to make the stages' records in the old generation.
+const COUNT = 500_000;
+const digests = [];
+const work = async () => digests.push(await digestOf((sink) => run(source(COUNT), sink)));
+const ms = await bestMs(work, process.argv[3] === 'cold' ? 1 : 4);
+
+// Afterwards, so that a cold process has run none of the stages.
 const wanted = await digestOf((sink) => {
   for (const record of source(COUNT)) [...stages, sink].reduce((last, stage) => last && stage(last), record);
 });
-const ms = await bestMs(async () => assert.equal(await digestOf((sink) => run(source(COUNT), sink)), wanted));
+for (const digest of digests) assert.equal(digest, wanted);
 console.log((ms * 1e6) / COUNT);

@@ -11,16 +11,17 @@ export default function filesSuite() {
   const folder = mkdtempSync(join(tmpdir(), 'ducted-bench-'));
   try {
     const small = makeFile(folder, MILLION);
-    const best = {};
-    // The contenders take turns, and the best round counts.
-    for (let round = 0; round < 3; round++) {
-      for (const name of ['ducted', 'csv-parse']) {
-        const result = measure(name, small);
-        if (!(best[name]?.ms < result.ms)) best[name] = result;
-      }
+    for (const work of ['new rows', 'added keys']) {
+      const results = bestOf([`ducted, ${work}`, `csv-parse, ${work}`], small);
+      table(`A million rows of CSV through five synchronous stages: ${work}`, HEADER, results.map(toRow));
+      goal('Rate of ducted ÷ rate of csv-parse', speedUp(results), { atLeast: 4 });
     }
-    table('A million rows of CSV through five synchronous stages', HEADER, Object.entries(best).map(toRow));
-    goal('Rate of ducted ÷ rate of csv-parse', best['csv-parse'].ms / best.ducted.ms, { atLeast: 3 });
+
+    for (const quoted of ['no', 'some', 'all']) {
+      const results = bestOf(['ducted', 'udsv'], makeFile(folder, MILLION, quoted));
+      table(`A million rows of CSV into objects, with ${quoted} cells quoted`, HEADER, results.map(toRow));
+      goal('Rate of ducted ÷ rate of udsv', speedUp(results), { atLeast: 0.6 });
+    }
 
     const [one, ten] = [small, makeFile(folder, 10 * MILLION)].map((file) =>
       measure('file to file', file, ['--max-old-space-size=128']),
@@ -33,6 +34,22 @@ export default function filesSuite() {
   }
 }
 
+/** Each contender with the result of its best round. They take turns. */
+function bestOf(contenders, file) {
+  const best = {};
+  for (let round = 0; round < 3; round++) {
+    for (const name of contenders) {
+      const result = measure(name, file);
+      if (!(best[name]?.ms < result.ms)) best[name] = result;
+    }
+  }
+  return Object.entries(best);
+}
+
+function speedUp([[, ours], [, peers]]) {
+  return peers.ms / ours.ms;
+}
+
 function measure(contender, { path, count, tally }, nodeFlags) {
   const result = runCase('files', [contender, path, `${path}.out`], nodeFlags);
   assert.deepEqual({ rows: result.rows, cents: result.cents }, tally);
@@ -43,19 +60,28 @@ function toRow([name, { count, ms, cpuMs, peakMb }]) {
   return [name, (count / ms) * 1000, ms / 1000, cpuMs / 1000, peakMb];
 }
 
-/** Six columns. A quarter of the rows have a quoted cell, and a quarter an accented letter. */
-function makeFile(folder, count) {
-  const path = join(folder, `${count}.csv`);
-  const cities = ['Leeds', 'São Paulo', '"Portland, Oregon"', 'Nairobi'];
+/** Six columns. A quarter of the rows have an accented letter, and with `some` a quarter have a quoted cell. */
+function makeFile(folder, count, quoted = 'some') {
+  const path = join(folder, `${count}-${quoted}.csv`);
+  const cities = ['Leeds', 'São Paulo', quoted === 'no' ? 'Portland Oregon' : 'Portland, Oregon', 'Nairobi'];
+  const quote = (cell) => (quoted === 'all' || cell.includes(',') ? `"${cell}"` : cell);
+  const toLine = (cells) => `${cells.map(quote).join()}\n`;
   const tally = { rows: 0, cents: 0 };
-  writeFileSync(path, 'id,name,email,city,amount,joined\n');
+  writeFileSync(path, toLine(['id', 'name', 'email', 'city', 'amount', 'joined']));
   for (let id = 0; id < count;) {
     let text = '';
     for (const end = id + 10_000; id < end; id++) {
       const cents = id % 10 && (id * 37) % 100_000;
       if (cents) tally.rows++;
       tally.cents += cents;
-      text += `${id},Person ${id},Person${id}@example.com,${cities[id % 4]},${(cents / 100).toFixed(2)},2020-03-${10 + (id % 19)}\n`;
+      text += toLine([
+        `${id}`,
+        `Person ${id}`,
+        `Person${id}@example.com`,
+        cities[id % 4],
+        (cents / 100).toFixed(2),
+        `2020-03-${10 + (id % 19)}`,
+      ]);
     }
     appendFileSync(path, text);
   }
