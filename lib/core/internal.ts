@@ -148,6 +148,9 @@ export function intercept(call: Call, interceptor: Interceptor): void {
   extras.interceptor = outer ? (proceed) => outer(() => interceptor(proceed)) : interceptor;
 }
 
+/** Whether `runIntercepted` would do more than call the work. */
+export const isIntercepted = (call: Call): boolean => !!call.$$frame.extras?.interceptor;
+
 /** Does a piece of an open call's work as its interceptors want it done. */
 export function runIntercepted(call: Call, work: () => unknown): unknown {
   const interceptor = call.$$frame.extras?.interceptor;

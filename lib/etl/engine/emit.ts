@@ -9,7 +9,7 @@ export const emitResult = (stage: Stage, result: unknown, record: unknown): Back
   isPlain(result) ? stage.push(result) : emitOtherResult(stage, result, record);
 
 /** Whether the result is one ordinary object. This and `emitResult` are small constants, so that V8 inlines them into a stage's loop. */
-const isPlain = (result: unknown): boolean =>
+export const isPlain = (result: unknown): boolean =>
   typeof result === 'object' &&
   result !== null &&
   (result as Partial<PromiseLike<unknown>>).then === undefined &&
@@ -62,9 +62,9 @@ function emitIterator(stage: Stage, iterator: Iterator<unknown>, waiting?: Backp
   let open = true;
   const emitUntilBlocked = (): Backpressure => {
     while (stage.wanted) {
-      const next = iterator.next();
-      if (next.done) return void (open = false);
-      const pending = stage.push(next.value);
+      open = !stage.fillFrom(iterator);
+      if (!open) return;
+      const pending = stage.drain();
       if (pending) return pending;
     }
     if (open) iterator.return?.();

@@ -1,6 +1,7 @@
 import {
   emitBubbling,
   isActive,
+  isIntercepted,
   openCall,
   runIntercepted,
   settle,
@@ -19,7 +20,7 @@ import { DOWNSTREAM_CLOSED, type Session, type SessionStage } from './session.js
 export interface Processor {
   /** Called before any record flows. */
   open?(): unknown;
-  /** `first` is the position of the first of these records, counted from 1. The processor may keep the array. */
+  /** `first` is the position of the first of these records, counted from 1. The processor may keep or change the array. */
   write(records: unknown[], first: number): Promise<void> | void;
   /** Called after the last record, unless the run has failed. */
   flush?(): unknown;
@@ -83,6 +84,9 @@ export class Stage implements Scope, SessionStage {
   #flushedAt = performance.now();
   readonly #mutex = new Mutex();
   #reported = 0;
+  // These repeat what the signals say, since Node's `aborted` getter is too slow to ask for every chunk.
+  #isOutletClosed = false;
+  #isIntakeClosed = false;
 
   constructor(scope: Scope, name: string | undefined, outlet: Outlet) {
     this.session = scope.session;
@@ -93,8 +97,12 @@ export class Stage implements Scope, SessionStage {
     this.name = name ?? scope.name ?? 'input';
     this.#outlet = outlet;
     this.session.stages.push(this);
-    if (outlet.signal.aborted) this.stop();
-    else addAbortListener(outlet.signal, () => this.stop());
+    const onOutletClosed = (): void => {
+      this.#isOutletClosed = true;
+      this.stop();
+    };
+    if (outlet.signal.aborted) onOutletClosed();
+    else addAbortListener(outlet.signal, onOutletClosed);
   }
 
   /** Fires when `wanted` turns false. */
@@ -117,6 +125,16 @@ export class Stage implements Scope, SessionStage {
     return this.#count < this.#chunkSize ? undefined : this.drain();
   }
 
+  /** Fills the chunk from `iterator` without sending it on, and says whether the iterator has ended. */
+  fillFrom(iterator: Iterator<unknown>): boolean {
+    while (this.#count < this.#chunkSize && this.wanted) {
+      const next = iterator.next();
+      if (next.done) return true;
+      this.#chunk[this.#count++] = next.value;
+    }
+    return false;
+  }
+
   /** Sends the current chunk to the next stage, full or not. */
   drain(): Backpressure {
     if (!this.#count) return;
@@ -124,7 +142,17 @@ export class Stage implements Scope, SessionStage {
     if (chunk.length > this.#count) chunk.length = this.#count;
     this.#chunk = BLANK.slice(0, this.#count);
     this.#count = 0;
-    if (this.#outlet.signal.aborted) return;
+    return this.send(chunk);
+  }
+
+  /** Whether so many records may go on as one chunk, by `send`. */
+  fitsOneChunk(count: number): boolean {
+    return !this.#count && count <= this.#chunkSize;
+  }
+
+  /** Hands the array to the next stage, which may keep it. */
+  send(chunk: unknown[]): Backpressure {
+    if (this.#isOutletClosed) return;
     this.out += chunk.length;
     const pending = this.#outlet.accept(chunk);
     const now = performance.now();
@@ -172,15 +200,21 @@ export class Stage implements Scope, SessionStage {
 
   /** Stops taking records. Those that the stage still holds may be emitted. */
   stopIntake(): void {
+    this.#isIntakeClosed = true;
     this.#intake.abort(this.session.failure?.error ?? DOWNSTREAM_CLOSED);
   }
 
   accept(records: unknown[], first?: number): Backpressure {
-    return this.runExclusive(() => {
-      if (this.inlet.signal.aborted) return;
-      this.in += records.length;
-      return this.processor.write(records, first ?? this.in - records.length + 1);
-    });
+    if (this.#mutex.pending || this.session.failure || isIntercepted(this.call)) {
+      return this.runExclusive(() => this.#write(records, first));
+    }
+    // The usual case skips `runExclusive` and its closures, which saves a cold job a tenth of its time.
+    try {
+      const result = this.#write(records, first);
+      return result ? this.#mutex.run(() => this.#follow(result)) : undefined;
+    } catch (error) {
+      return this.fail(error);
+    }
   }
 
   /** Calls `work` once the processor's previous call has settled. A failure fails the run. Never rejects. */
@@ -222,17 +256,27 @@ export class Stage implements Scope, SessionStage {
     return !this.wanted && !this.session.failure;
   }
 
+  #write(records: unknown[], first: number | undefined): Promise<void> | void {
+    if (this.#isIntakeClosed) return;
+    this.in += records.length;
+    return this.processor.write(records, first ?? this.in - records.length + 1);
+  }
+
+  /** Waits for the result of a processor's method, and fails the run if it rejects. */
+  #follow(result: unknown): Backpressure {
+    const ended = Promise.resolve(result).then(
+      () => {},
+      (error) => this.fail(error),
+    );
+    return this.processor.abandonOnAbort ? this.session.unlessAborted(ended) : ended;
+  }
+
   #call(work: () => unknown): Backpressure {
     if (this.session.failure) return;
     try {
       // An observer may ask to make the call, as OpenTelemetry's does to set the active span.
       const result = runIntercepted(this.call, work);
-      if (!result) return;
-      const ended = Promise.resolve(result).then(
-        () => {},
-        (error) => this.fail(error),
-      );
-      return this.processor.abandonOnAbort ? this.session.unlessAborted(ended) : ended;
+      return result ? this.#follow(result) : undefined;
     } catch (error) {
       return this.fail(error);
     }
