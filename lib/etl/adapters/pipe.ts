@@ -9,15 +9,22 @@ export function pipeProcessor(step: unknown, stage: Stage): Processor {
   checkSteps('use()', [step], 'the component');
   let child: Child | undefined;
   let onEnd: (() => void) | undefined;
+  let ending: Promise<unknown> | undefined;
   const options = { role: 'record', onEnd: (): void => onEnd?.() } as const;
 
   const stop = (): void => child && haltChild(child, session.failure, session.abortSignal.aborted);
   addAbortListener(session.signal, stop);
-  addAbortListener(session.abortSignal, stop);
+  // An abort abandons the processor, but the run still waits for the pipe's clean-up.
+  let isAborted = false;
+  addAbortListener(session.abortSignal, () => {
+    isAborted = true;
+    if (ending) session.waitUntil(ending);
+    stop();
+  });
 
   const outcome = (): unknown => {
     const { failure, data } = child!;
-    child = onEnd = undefined;
+    child = onEnd = ending = undefined;
     if (failure) throw failure.error;
     // Wrap the data, so that an array stays one record.
     return data === null ? null : [data];
@@ -27,9 +34,16 @@ export function pipeProcessor(step: unknown, stage: Stage): Processor {
     child = createChild(call, step as AnyStep, options, { data });
     child.start();
     if (child.ended) return outcome();
-    const ending = new Promise<void>((resolve) => (onEnd = resolve));
-    // The run waits for the pipe's clean-up, even after an abort.
-    session.waitUntil(ending);
-    return ending.then(outcome);
+    ending = new Promise((resolve, reject) => {
+      onEnd = () => {
+        try {
+          resolve(outcome());
+        } catch (error) {
+          reject(error);
+        }
+      };
+    });
+    if (isAborted) session.waitUntil(ending);
+    return ending;
   }, stage);
 }
