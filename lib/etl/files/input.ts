@@ -12,6 +12,8 @@ type Chunk = Uint8Array | string;
 export type FileInput =
   string | URL | Uint8Array | Iterable<Chunk> | AsyncIterable<Chunk> | ReadableStream<Chunk>;
 
+/** Four times Node's default, since the parser idles at each read. */
+const READ_BYTES = 256 * 1024;
 /** How long a reader waits in all for more input to guess from, before it makes do with what it has. */
 const PATIENCE_MS = 100;
 
@@ -79,7 +81,7 @@ export function fileNameOf(input: FileInput): string | undefined {
 }
 
 function open(input: FileInput): Iterable<unknown> | AsyncIterable<unknown> {
-  if (isPath(input)) return createReadStream(input);
+  if (isPath(input)) return createReadStream(input, { highWaterMark: READ_BYTES });
   if (isBytes(input)) return [input];
   if (input instanceof ReadableStream) return fromWeb(input);
   return input;
