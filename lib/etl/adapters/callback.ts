@@ -32,7 +32,7 @@ export function withCallback(
       const callback: RecordCallback = (out, more) => {
         if (isError(out)) return void end({ error: out });
         if (out === null && typeof more === 'object' && more) return void end({ error: nodeStyleError() });
-        if (more && !stage.wanted) abandon();
+        if (more && !stage.hasDemand) abandon();
         if (isAbandoned) return isThenable(returned) ? rejectedWithAbort(stage) : undefined;
         if (!end(more ? undefined : { value: null })) return;
         if (more) onNoDemand = abandon;
@@ -99,9 +99,9 @@ class CallbackEmitter {
     const stage = this.#stage;
     try {
       const pending = emitResult(stage, out, record);
-      if (!pending) return this.#isBuffering ? undefined : stage.drain();
+      if (!pending) return this.#isBuffering ? undefined : stage.flushChunk();
       return pending.then(
-        () => stage.drain(),
+        () => stage.flushChunk(),
         (error) => this.#fail(error),
       );
     } catch (error) {

@@ -24,7 +24,7 @@ export function functionProcessor(fn: RecordFunction<unknown>, stage: Stage): Pr
   // Kept out of `processRecord`, which would otherwise allocate a closure's scope for every record.
   const settle = (pending: Promise<void>, record: unknown, position: number): Backpressure =>
     pending.then(
-      () => stage.drain(),
+      () => stage.flushChunk(),
       (error) => stage.reject(error, { record, position }),
     );
 
@@ -35,19 +35,19 @@ export function functionProcessor(fn: RecordFunction<unknown>, stage: Stage): Pr
     waiting: Backpressure,
   ): Promise<void> => {
     await waiting;
-    for (let index = from; index < records.length && stage.wanted; index++) {
+    for (let index = from; index < records.length && stage.hasDemand; index++) {
       const pending = processRecord(records[index], first + index);
       if (pending) await pending;
     }
-    await stage.drain();
+    await stage.flushChunk();
   };
 
   const processFrom = (records: unknown[], first: number, from: number): Backpressure => {
-    for (let index = from; index < records.length && stage.wanted; index++) {
+    for (let index = from; index < records.length && stage.hasDemand; index++) {
       const pending = processRecord(records[index], first + index);
       if (pending) return processRest(records, first, index + 1, pending);
     }
-    return stage.drain();
+    return stage.flushChunk();
   };
 
   const resume = (records: unknown[], first: number, { kept, index, replay }: Interruption): Backpressure => {
@@ -87,7 +87,7 @@ function overwrite(records: unknown[], apply: Apply, stage: Stage): number | Int
   let kept = 0;
   let index = 0;
   try {
-    for (; index < records.length && stage.wanted; index++) {
+    for (; index < records.length && stage.hasDemand; index++) {
       const record = records[index];
       const result = apply(record, context);
       if (result === undefined) records[kept++] = record;

@@ -35,13 +35,13 @@ export function sourceProcessor(
       isOwner = true;
     },
     async write(records) {
-      for (let left = records.length; left && stage.wanted && !(isOnce && hasStarted); left--) {
+      for (let left = records.length; left && stage.hasDemand && !(isOnce && hasStarted); left--) {
         hasStarted = true;
         try {
           await emit();
         } finally {
           // Flush even on a failure, so that the records before it are passed on.
-          await stage.drain();
+          await stage.flushChunk();
         }
       }
     },
@@ -77,7 +77,7 @@ export function sinkProcessor(sink: Sink, stage: Stage): Processor {
   let outputEnded = false;
   // A transform that is no longer read, or whose output has ended, is closed early, and that is no failure.
   const onError = (error: unknown): void => {
-    if (isTransform ? stage.wanted && !outputEnded : !stage.session.failure) stage.fail(error);
+    if (isTransform ? stage.hasDemand && !outputEnded : !stage.session.failure) stage.fail(error);
   };
   const writer = new StreamWriter(stream, stage.session, onError);
   if (isTransform) stream.once('end', () => ((outputEnded = true), stage.stopIntake()));
@@ -88,7 +88,7 @@ export function sinkProcessor(sink: Sink, stage: Stage): Processor {
     },
     async write(records) {
       for (const record of records) {
-        if (!stage.wanted || outputEnded) return;
+        if (!stage.hasDemand || outputEnded) return;
         const full = writer.write(isTransform ? record : withoutHeaders(record), stage.signal);
         if (full) await full;
       }

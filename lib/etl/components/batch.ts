@@ -76,7 +76,7 @@ export function batchProcessor(
 
   return {
     async write(records, first) {
-      for (let index = 0; index < records.length && stage.wanted; index++) {
+      for (let index = 0; index < records.length && stage.hasDemand; index++) {
         if (!batched.length) batchStart = first + index;
         if (batched.push(records[index]) >= size) await sendBatch();
       }
@@ -102,7 +102,7 @@ function batchHandler(fn: BatchFunction<unknown, unknown>, stage: Stage): OnBatc
       // The function gets a copy, so that the records can be rejected even if it has emptied its array.
       const result = await call([...records]);
       await (result === undefined ? emitAll(stage, records) : emitResult(stage, result, NO_RECORD));
-      await stage.drain();
+      await stage.flushChunk();
     } catch (error) {
       for (const [index, record] of records.entries()) {
         if (!stage.session.failure) await stage.reject(error, { record, position: first + index });

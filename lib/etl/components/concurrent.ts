@@ -140,7 +140,7 @@ function laneProcessor(stage: Stage, component: unknown, n: number, ordered: boo
     async write(records, first) {
       for (let index = 0; index < records.length; index++) {
         while (!free.length && all.length >= n) await nextFreeLane();
-        if (!stage.wanted) return;
+        if (!stage.hasDemand) return;
         const lane = free.pop() ?? (await newLane());
         if (ordered) lane.previous = last;
         last = runInLane(lane, records[index], first + index);

@@ -29,7 +29,7 @@ function emitOtherResult(stage: Stage, result: unknown, record: unknown): Backpr
 
 function emitWhenResolved(stage: Stage, result: Promise<unknown>, record: unknown): Promise<void> {
   // Flush first, so that earlier records do not wait for this promise.
-  const flushing = stage.drain();
+  const flushing = stage.flushChunk();
   const ready = flushing ? result.finally(() => flushing) : result;
   return ready.then((value) => emitResult(stage, value, record));
 }
@@ -47,7 +47,7 @@ export function emitAll(stage: Stage, source: Iterable<unknown> | AsyncIterable<
 }
 
 function emitArray(stage: Stage, records: unknown[], from: number): Backpressure {
-  for (let index = from; index < records.length && stage.wanted; index++) {
+  for (let index = from; index < records.length && stage.hasDemand; index++) {
     const pending = stage.push(records[index]);
     if (pending) return emitIterator(stage, tail(records, index + 1), pending);
   }
@@ -61,10 +61,10 @@ function* tail(records: unknown[], from: number): Iterator<unknown> {
 function emitIterator(stage: Stage, iterator: Iterator<unknown>, waiting?: Backpressure): Backpressure {
   let open = true;
   const emitUntilBlocked = (): Backpressure => {
-    while (stage.wanted) {
+    while (stage.hasDemand) {
       open = !stage.fillFrom(iterator);
       if (!open) return;
-      const pending = stage.drain();
+      const pending = stage.flushChunk();
       if (pending) return pending;
     }
     if (open) iterator.return?.();
@@ -82,20 +82,20 @@ async function emitAsyncIterable(stage: Stage, source: AsyncIterable<unknown>): 
   const iterator = source[Symbol.asyncIterator]();
   let open = true;
   let reading: Promise<IteratorResult<unknown>> | undefined;
-  let flushing = stage.drain();
+  let flushing = stage.flushChunk();
   let isFlushScheduled = false;
   // `nextTick` runs only once no promise is ready, that is, when the source is idle: flush the partial chunk then.
   const flushWhenIdle = (): void => {
     isFlushScheduled = false;
-    flushing = stage.drain() ?? flushing;
+    flushing = stage.flushChunk() ?? flushing;
   };
   const pull = async (): Promise<void> => {
-    while (stage.wanted) {
+    while (stage.hasDemand) {
       const next = await (reading = iterator.next());
       if (next.done) return void (open = false);
       if (flushing) await flushing;
       flushing = undefined;
-      if (!stage.wanted) return;
+      if (!stage.hasDemand) return;
       const pending = stage.push(next.value);
       if (pending) await pending;
       else if (!isFlushScheduled) process.nextTick(((isFlushScheduled = true), flushWhenIdle));

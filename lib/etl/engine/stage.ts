@@ -67,7 +67,7 @@ export class Stage implements Scope, SessionStage {
   /** Whether the stage's only input is the seed record. */
   isSource = false;
   /** False once the run has failed, or later stages want no more records. Check it after each `await`. */
-  wanted = true;
+  hasDemand = true;
   processor: Processor = { write() {} };
   in = 0;
   out = 0;
@@ -105,29 +105,29 @@ export class Stage implements Scope, SessionStage {
     else addAbortListener(outlet.signal, onOutletClosed);
   }
 
-  /** Fires when `wanted` turns false. */
+  /** Fires when `hasDemand` turns false. */
   get signal(): AbortSignal {
     return this.#controller.signal;
   }
 
   /** Sends records on as fast as the next stage takes them. Await the result, which never rejects. */
   emit(records: readonly unknown[], from = 0): Backpressure {
-    for (let index = from; index < records.length && this.wanted; index++) {
+    for (let index = from; index < records.length && this.hasDemand; index++) {
       const pending = this.push(records[index]);
       if (pending) return pending.then(() => this.emit(records, index + 1));
     }
-    return this.drain();
+    return this.flushChunk();
   }
 
   /** Adds a record to the chunk, and sends that on if it is full. */
   push(record: unknown): Backpressure {
     this.#chunk[this.#count++] = record;
-    return this.#count < this.#chunkSize ? undefined : this.drain();
+    return this.#count < this.#chunkSize ? undefined : this.flushChunk();
   }
 
   /** Fills the chunk from `iterator` without sending it on, and says whether the iterator has ended. */
   fillFrom(iterator: Iterator<unknown>): boolean {
-    while (this.#count < this.#chunkSize && this.wanted) {
+    while (this.#count < this.#chunkSize && this.hasDemand) {
       const next = iterator.next();
       if (next.done) return true;
       this.#chunk[this.#count++] = next.value;
@@ -136,7 +136,7 @@ export class Stage implements Scope, SessionStage {
   }
 
   /** Sends the current chunk to the next stage, full or not. */
-  drain(): Backpressure {
+  flushChunk(): Backpressure {
     if (!this.#count) return;
     const chunk = this.#chunk;
     if (chunk.length > this.#count) chunk.length = this.#count;
@@ -164,10 +164,10 @@ export class Stage implements Scope, SessionStage {
     return pending && yielding ? pending.then(() => yielding) : (pending ?? yielding);
   }
 
-  /** Hands a bad record to `onReject`, or else fails the run. Await it, then check `wanted`. */
+  /** Hands a bad record to `onReject`, or else fails the run. Await it, then check `hasDemand`. */
   reject(reason: unknown, failed: FailedRecord): Backpressure {
     // Flush earlier records first: one of them may fail in a later stage, and that error comes first.
-    const pending = this.drain();
+    const pending = this.flushChunk();
     // If those records met the demand, this one was only read ahead, and its error does not count.
     if (pending)
       return pending.then(() => (this.#isDownstreamClosed ? undefined : this.reject(reason, failed)));
@@ -193,7 +193,7 @@ export class Stage implements Scope, SessionStage {
 
   /** Stops taking and emitting records, and signals that to earlier stages. */
   stop(): void {
-    this.wanted = false;
+    this.hasDemand = false;
     this.#controller.abort(this.session.failure?.error ?? DOWNSTREAM_CLOSED);
     this.stopIntake();
   }
@@ -229,7 +229,7 @@ export class Stage implements Scope, SessionStage {
   /** Flushes the processor after the last record. */
   async end(): Promise<void> {
     await this.runExclusive(() => this.processor.flush?.());
-    await this.drain();
+    await this.flushChunk();
     if (!this.session.failure) this.#endCall();
   }
 
@@ -253,7 +253,7 @@ export class Stage implements Scope, SessionStage {
   }
 
   get #isDownstreamClosed(): boolean {
-    return !this.wanted && !this.session.failure;
+    return !this.hasDemand && !this.session.failure;
   }
 
   #write(records: unknown[], first: number | undefined): Promise<void> | void {

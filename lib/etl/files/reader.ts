@@ -64,14 +64,14 @@ function pickingProcessor(
       if (isOneShot(input)) markConsumed(input);
       await readFile(input, plan, stage);
     } catch (error) {
-      if (picking && !stage.wanted) return void picking.then(closeUnread).catch(() => {});
+      if (picking && !stage.hasDemand) return void picking.then(closeUnread).catch(() => {});
       const { line } = toError(error) as { line?: number };
       await stage.reject(error, { record, position, file, line });
     }
   };
   return {
     async write(records, first) {
-      for (let index = 0; index < records.length && stage.wanted; index++) {
+      for (let index = 0; index < records.length && stage.hasDemand; index++) {
         await readFileOf(records[index], first + index);
       }
     },
@@ -98,7 +98,7 @@ async function readFile(
       if (columnOrder)
         for (const owner of [stage.session, ...items]) noteColumnOrder(owner as object, columnOrder);
       noteOrigins(stage.session, items, { file, lines, isJson: !names });
-      for (let index = 0; index < items.length && stage.wanted; index++) {
+      for (let index = 0; index < items.length && stage.hasDemand; index++) {
         const item = items[index];
         const pending =
           item instanceof BadRow
@@ -106,8 +106,8 @@ async function readFile(
             : stage.push(item);
         if (pending) await pending;
       }
-      await stage.drain();
-      if (!stage.wanted) return;
+      await stage.flushChunk();
+      if (!stage.hasDemand) return;
     }
   };
 
@@ -117,13 +117,13 @@ async function readFile(
       isParsing = true;
       await emit(chunk === PAUSE ? session.pause() : session.read(chunk));
       isParsing = false;
-      if (!stage.wanted) return;
+      if (!stage.hasDemand) return;
     }
   } catch (error) {
     if (stage.signal.aborted && error === stage.signal.reason) return;
     // The source has failed. The records that were held back to guess from still go first.
-    if (!isParsing && stage.wanted) await emit(session.abort());
+    if (!isParsing && stage.hasDemand) await emit(session.abort());
     throw error;
   }
-  if (stage.wanted) await emit(session.read(new Uint8Array(), true));
+  if (stage.hasDemand) await emit(session.read(new Uint8Array(), true));
 }

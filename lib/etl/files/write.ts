@@ -102,7 +102,7 @@ function writing(target: FileTarget, createSerializer: CreateSerializer, stage: 
       serializer = createSerializer(output!, stage);
     },
     async write(records, first) {
-      for (let place = 0; place < records.length && stage.wanted;) {
+      for (let place = 0; place < records.length && stage.hasDemand;) {
         const from = place;
         let text = '';
         let refusal: { error: unknown } | undefined;
@@ -113,7 +113,7 @@ function writing(target: FileTarget, createSerializer: CreateSerializer, stage: 
           refusal = { error };
         }
         await send(text, records.slice(from, place));
-        if (refusal && stage.wanted)
+        if (refusal && stage.hasDemand)
           await stage.reject(refusal.error, { record: records[place], position: first + place++ });
       }
     },

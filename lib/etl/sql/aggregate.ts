@@ -35,7 +35,7 @@ export function aggregate<Out = Row>(sql: string): BuiltIn<unknown, NoInfer<Out>
       },
       async flush() {
         await inserter.flush!();
-        if (!stage.wanted) return;
+        if (!stage.hasDemand) return;
         await checkColumns(database, sql, signal);
         await emitPages(stage, database.pages(sql, [], stage.signal));
       },

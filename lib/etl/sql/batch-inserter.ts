@@ -82,7 +82,7 @@ export function batchInserter(
       if (pending) await pending;
       if (session.failure) return;
     }
-    await stage.drain();
+    await stage.flushChunk();
   };
 
   /** The database says that a transaction holds a bad row, but not which. */

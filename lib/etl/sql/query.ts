@@ -63,7 +63,7 @@ export function query(db: Address, sql: string, params: Params | ParamsFunction<
     return {
       open: () => shared.open({ create: false }),
       async write(records, first) {
-        for (let at = 0; at < records.length && stage.wanted; at++) await ask(records[at], first + at);
+        for (let at = 0; at < records.length && stage.hasDemand; at++) await ask(records[at], first + at);
       },
       close: () => shared.close(),
     };
