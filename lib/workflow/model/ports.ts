@@ -41,7 +41,11 @@ export interface StateRecord {
   readonly begun?: boolean;
   /** It is running, but has nothing to do before `dueAt`. With `'message'`, a message makes it due at once. */
   readonly waitsFor?: 'time' | 'message';
-  /** It never changes. */
+  /**
+   * It never changes. A record that begins to run, by a push or a `play`, is `blocked` until its group has a free place
+   * and none that was pushed earlier is. It keeps the place for as long as it is running. Getting one leaves the `version`,
+   * and raises `dueAt` to the present unless it is leased, so that a group's backlog does not go before other work.
+   */
   readonly group?: string;
   /** The store's own, and ignored in a write: it is running, but its group has no place for it yet. */
   readonly blocked?: boolean;
@@ -125,7 +129,7 @@ export interface Listing {
   readonly waiting?: boolean;
   /** In the reverse order of their push, instead of by id. */
   readonly newestFirst?: boolean;
-  /** Only those that come after the one with this id. */
+  /** Only those that come after the one with this id. With `newestFirst`, none does if that one is gone. */
   readonly after?: string;
   readonly limit: number;
 }
@@ -139,7 +143,10 @@ export interface Tally extends Pick<StateRecord, 'state' | 'status'> {
 export interface StoreSettings {
   /** How many running documents of one group may be other than `blocked`. */
   readonly groupConcurrency: number;
-  /** For a record that one of this opener's calls has made due: by a message, or by freeing a place in its group. */
+  /**
+   * For a record that one of this opener's calls has made due: by a message, or by giving it a place in its group, even
+   * in the write that made it run. It is called once the change is durable.
+   */
   readonly onDue: (job: Job) => void;
 }
 
