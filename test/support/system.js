@@ -12,17 +12,18 @@ const needs = {
   },
   redis: { debian: 'redis-server', setting: 'REDIS_BIN', commands: ['redis-server'] },
   postgres: { debian: 'postgresql', setting: 'POSTGRES_BIN', commands: ['postgres'] },
+  pgbouncer: { debian: 'pgbouncer', setting: 'PGBOUNCER_BIN', commands: ['pgbouncer'] },
 };
 
 const inCi = process.env.CI === 'true';
 
-/** The path of 'chromium', 'redis' or 'postgres', or undefined. CHROMIUM_BIN, REDIS_BIN and POSTGRES_BIN overrule the search. */
+/** The path of one of `needs`, or undefined. Its setting, such as CHROMIUM_BIN, overrules the search. */
 export function findProgram(name) {
   if (!Object.hasOwn(needs, name))
     throw new Error(`${name} is not one of: ${Object.keys(needs).join(', ')}.`);
   const { setting, commands } = needs[name];
   if (process.env[setting]) return [process.env[setting]].find(isExecutable);
-  return search(commands, name === 'postgres' ? postgresFolders() : []);
+  return search(commands, name === 'postgres' ? postgresFolders() : ['/usr/sbin']);
 }
 
 /** Like findProgram, but a missing program is an error that names what to install. */
