@@ -134,6 +134,7 @@ export interface BubblingEvents {
   'ducted:progress': (progress: { completed: number; total?: number }, origin: Origin) => void;
   'ducted:reshape': (change: Change, origin: Origin) => void;
   'ducted:retry': (retry: { attempt: number; delayMs: number; error: Error }, origin: Origin) => void;
+  'ducted:breaker': (change: { state: 'open' | 'closed'; error?: Error }, origin: Origin) => void;
 }
 
 /** The events of a `Pipe<In, Out>`. */
