@@ -42,7 +42,7 @@ t.test(
 
 t.test('by default a breaker opens after 5 failures, for 10 seconds', async (t) => {
   const { clock, fail, isOpen } = circuit(t, { failures: undefined, resetMs: undefined });
-  fail(...'abcde');
+  fail('a', 'b', 'c', 'd', 'e');
   clock.tick(9999);
   t.ok(isOpen());
   clock.tick(1);
