@@ -1,5 +1,7 @@
 import { DuctedError, describeValue } from '../base/errors.js';
 import { keepUntilSettled, settlesWithin } from '../base/promises.js';
+import { inRootContext } from './async-context.js';
+import { nextTurn } from './storage/event-loop.js';
 import type { Definition } from './definition/definition.js';
 import type { Engine } from './execution/engine.js';
 import { Leases } from './execution/lease.js';
@@ -17,6 +19,9 @@ const REOPEN_MS = 1000;
 /** How long clean-up may take, once `close` has aborted the handlers. */
 const CLEAN_UP_MS = 5000;
 
+/** Those whose worker starts after this tick. */
+const starting = new Set<Runtime>();
+
 /** The life of a workflow in one process: it opens on first use, works, and closes. */
 export class Runtime {
   settings: Settings;
@@ -26,7 +31,7 @@ export class Runtime {
   readonly #calls = new Set<Promise<unknown>>();
   #opening: Promise<Engine> | undefined;
   #worker: Worker | undefined;
-  #starting: NodeJS.Timeout | undefined;
+  #startTimer: NodeJS.Timeout | undefined;
   #closing: Promise<void> | undefined;
   #closed = false;
 
@@ -42,14 +47,21 @@ export class Runtime {
   }
 
   /** Starts the worker after this tick, or tells it of states that are new. */
-  workSoon(delayMs = 0): void {
-    if (this.#closing || !this.settings.work || areWorkersDisabled()) return;
-    this.#starting ??= setTimeout(() => void this.#work(), delayMs);
+  workSoon(): void {
+    if (this.#closing || !this.settings.work || areWorkersDisabled() || starting.has(this)) return;
+    starting.add(this);
+    clearTimeout(this.#startTimer);
+    // A test may have faked the timers: then either its clock moves first, or the event loop turns first.
+    const timer = (this.#startTimer = setTimeout(() => this.#startNow()));
+    void nextTurn().then(() => timer === this.#startTimer && this.#startNow());
   }
 
   /** Calls `operation` once the back ends are open. `close` waits for it. */
   use<Result>(operation: (engine: Engine) => Promise<Result>): Promise<Result> {
-    const call = this.engine().then(operation);
+    const call = this.engine().then((engine) => {
+      if (starting.size && engine.storage.isWatched) this.#startWorkersOfStore();
+      return operation(engine);
+    });
     keepUntilSettled(this.#calls, call);
     // A promise of its own, so that a rejection that the caller ignores is still reported.
     return call.then();
@@ -57,7 +69,7 @@ export class Runtime {
 
   engine(): Promise<Engine> {
     if (this.#closed) return Promise.reject(this.#closedError());
-    return (this.#opening ??= this.#open().catch((error) => {
+    return (this.#opening ??= inRootContext(() => this.#open()).catch((error) => {
       this.#opening = undefined;
       throw error;
     }));
@@ -88,8 +100,27 @@ export class Runtime {
     };
   }
 
+  /** Calls to a store inside this process never let the event loop turn, so its workers cannot wait for that. */
+  #startWorkersOfStore(): void {
+    const storeOf = ({ settings }: Runtime): unknown => settings.store ?? settings.stateStore;
+    for (const runtime of starting) {
+      if (storeOf(runtime) === storeOf(this) && runtime.#reporter.workflow === this.#reporter.workflow)
+        runtime.#startNow();
+    }
+  }
+
+  #startNow(): void {
+    this.#cancelStart();
+    void inRootContext(() => this.#work());
+  }
+
+  #cancelStart(): void {
+    starting.delete(this);
+    clearTimeout(this.#startTimer);
+    this.#startTimer = undefined;
+  }
+
   async #work(): Promise<void> {
-    this.#starting = undefined;
     try {
       const engine = await this.engine();
       if (this.#closing) return;
@@ -98,7 +129,8 @@ export class Runtime {
     } catch (error) {
       if (this.#closing) return;
       this.#reporter.onBackendError(error);
-      if (!FATAL_CODES.includes((error as DuctedError).code)) this.workSoon(REOPEN_MS);
+      if (!FATAL_CODES.includes((error as DuctedError).code))
+        this.#startTimer ??= setTimeout(() => this.#startNow(), REOPEN_MS);
     }
   }
 
@@ -117,7 +149,7 @@ export class Runtime {
   }
 
   async #close(timeoutMs: number): Promise<void> {
-    clearTimeout(this.#starting);
+    this.#cancelStart();
     const engine = await this.#opening?.catch(() => undefined);
     if (engine) {
       // Handlers that finish may still call the workflow.

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { DuctedError, describeValue } from '../../base/errors.js';
 import { commit } from '../execution/commit.js';
 import type { Engine } from '../execution/engine.js';
+import { nextTurn } from '../storage/event-loop.js';
 import type { Id } from '../model/document-state.js';
 
 /** How long to retry the compare-and-set. */
@@ -10,7 +11,8 @@ const CANCEL_MS = 10_000;
 /** Pauses a running document. That takes the lease from its worker, who then aborts the handler. */
 export async function cancel(engine: Engine, id: Id): Promise<void> {
   const { storage, leases } = engine;
-  for (const deadline = Date.now() + CANCEL_MS; Date.now() < deadline; await sleep(Math.random() * 5)) {
+  const pause = (): Promise<void> => (storage.isWatched ? nextTurn() : sleep(Math.random() * 5));
+  for (const deadline = Date.now() + CANCEL_MS; Date.now() < deadline; await pause()) {
     const found = await storage.find(id);
     const { status, statusAfterSync } = found.current;
     if (status === 'paused') return;

@@ -2,8 +2,10 @@ import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DuctedError, describeValue } from '../../base/errors.js';
 import type { Run } from '../../core/types.js';
-import type { Entry } from '../model/ports.js';
+import type { Entry, StateRecord } from '../model/ports.js';
 import { serializeRecord, type DocumentState } from '../model/document-state.js';
+import { startWatchdog } from '../storage/event-loop.js';
+import { markLive } from '../storage/live-leases.js';
 import type { LoadedDocument, Storage } from '../storage/storage.js';
 
 /** The fields of a record that a write changes. */
@@ -29,10 +31,14 @@ export class Lease implements LoadedDocument {
   readonly #leaseMs: number;
   readonly #onBackendError: (error: unknown) => void;
   readonly #owner = `${PROCESS}.${++leases}`;
+  readonly #firstVersion: number;
   #run: Run | undefined;
   #slow: { at: number; onSlow: () => void } | undefined;
   #watching: Promise<void> | undefined;
   #writing = false;
+  /** The newest version that a watched store has told of. */
+  #newest = 0;
+  #unmark: (() => void) | undefined;
 
   constructor(
     storage: Storage,
@@ -43,6 +49,7 @@ export class Lease implements LoadedDocument {
     this.current = found.current;
     this.doc = found.doc;
     this.externalDoc = found.externalDoc;
+    this.#firstVersion = found.current.version;
     this.#storage = storage;
     this.#leaseMs = leaseMs;
     this.#onBackendError = onBackendError;
@@ -57,6 +64,20 @@ export class Lease implements LoadedDocument {
     } finally {
       this.#writing = false;
     }
+    if (this.#newest) this.onChange(this.#newest);
+  }
+
+  /** Stands in for `heartbeat` on a watched store. */
+  onChange(version: number): void {
+    this.#newest = version;
+    const { current } = this;
+    if (!this.#writing && current.leased && current.leaseOwner === this.#owner && version > current.version)
+      this.lose();
+  }
+
+  /** Its holder has done with it. */
+  release(): void {
+    this.#unmark?.();
   }
 
   /** Waits for a handler's run, which is aborted if the lease ends. `onSlow` is called once it has taken `leaseMs`. */
@@ -64,7 +85,12 @@ export class Lease implements LoadedDocument {
     this.#run = run;
     this.#slow = { at: Date.now() + this.#leaseMs, onSlow };
     if (this.ended) run.abort(this.ended);
-    await run;
+    const cancel = this.#storage.isWatched ? startWatchdog(this.#leaseMs, onSlow) : undefined;
+    try {
+      await run;
+    } finally {
+      cancel?.();
+    }
   }
 
   throwIfEnded(): void {
@@ -78,6 +104,7 @@ export class Lease implements LoadedDocument {
 
   lose(): void {
     this.lost = true;
+    this.release();
     this.end(
       'CONFLICT',
       'was cancelled, taken over or changed by somebody else meanwhile. Inspect it, and try again',
@@ -107,12 +134,17 @@ export class Lease implements LoadedDocument {
   async #write(patch: Patch, entry?: Entry): Promise<void> {
     const { current } = this;
     const isHeld = current.leased && current.leaseOwner === this.#owner;
+    if (patch.leased && this.#storage.isWatched && !this.lost)
+      this.#unmark ??= markLive(this.#storage.workflow, current.id);
     const giveUpAt = Date.now() + this.#leaseMs;
     for (let unsure = false; !this.lost; unsure = true) {
       const now = Date.now();
       const dueAt = Math.ceil(patch.leased ? now + this.#leaseMs : (patch.dueAt ?? now));
       const next = Object.assign({}, current, patch, {
         leased: !!patch.leased,
+        begun:
+          patch.leased ||
+          (isHeld ? staysAhead(this.#firstVersion, current.version, dueAt > now) : current.begun),
         dueAt,
         version: current.version + 1,
         updatedAt: now,
@@ -141,12 +173,22 @@ export class Lease implements LoadedDocument {
   }
 }
 
-/** The leases of one process, kept alive by one timer that runs only while there are any. */
+/**
+ * Whether a document that a worker lets go stays ahead of new ones. Every so many writes it lines up behind them, so
+ * that a loop starves nobody, also one that passes between workers or waits briefly. Versions start at a multiple of both.
+ */
+function staysAhead(firstVersion: number, lastVersion: number, isToWait: boolean): boolean {
+  const writes = isToWait ? 100 : 20;
+  return Math.floor(firstVersion / writes) === Math.floor((lastVersion + 1) / writes);
+}
+
+/** The leases of one process, kept alive by one timer that runs only while there are any. A watched store needs none. */
 export class Leases {
   readonly #held = new Set<Lease>();
   readonly #leaseMs: number;
   readonly #onBackendError: (error: unknown) => void;
   #timer: NodeJS.Timeout | undefined;
+  #unwatch: (() => void) | undefined;
 
   constructor(leaseMs: number, onBackendError: (error: unknown) => void) {
     this.#leaseMs = leaseMs;
@@ -161,27 +203,37 @@ export class Leases {
   ): Promise<Result> {
     const lease = new Lease(storage, found, this.#leaseMs, this.#onBackendError);
     this.#held.add(lease);
-    this.#timer ??= setInterval(
-      () => this.all().forEach((each) => each.heartbeat(Date.now())),
-      Math.min(WATCH_MS, this.#leaseMs / 6),
-    );
+    if (storage.isWatched) this.#unwatch ??= storage.store.watch!((record) => this.#onChange(record));
+    else
+      this.#timer ??= setInterval(
+        () => this.all().forEach((each) => each.heartbeat(Date.now())),
+        Math.min(WATCH_MS, this.#leaseMs / 6),
+      );
     try {
       return await work(lease);
     } finally {
       this.#held.delete(lease);
-      if (!this.#held.size) {
-        clearInterval(this.#timer);
-        this.#timer = undefined;
-      }
+      lease.release();
+      if (!this.#held.size) this.#rest();
     }
   }
 
   close(): void {
-    clearInterval(this.#timer);
+    this.#rest();
     for (const lease of this.#held) lease.lose();
   }
 
   all(): Lease[] {
     return [...this.#held];
+  }
+
+  #onChange({ id, version }: StateRecord): void {
+    for (const lease of this.#held) if (lease.current.id === id) lease.onChange(version);
+  }
+
+  #rest(): void {
+    clearInterval(this.#timer);
+    this.#unwatch?.();
+    this.#timer = this.#unwatch = undefined;
   }
 }

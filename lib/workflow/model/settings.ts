@@ -26,6 +26,8 @@ export interface WorkflowOptions {
   verbose?: Logger;
   /** How many documents this process works on at once. Default: 10. */
   concurrency?: number;
+  /** How many documents of one group may be under way at once, across all workers. Default: 1. */
+  groupConcurrency?: number;
   /** How long a worker may be silent before its documents are taken over. Default: 30,000. */
   leaseMs?: number;
   /** The states that this process works on, or `false` for none. Default: all. */
@@ -39,6 +41,7 @@ const DEFAULTS = {
   errorState: 'error',
   embedStateInDocProp: 'state',
   concurrency: 10,
+  groupConcurrency: 1,
   leaseMs: 30_000,
   work: true as boolean | readonly string[],
   maxDocBytes: 16 * 2 ** 20,
@@ -69,6 +72,8 @@ export function settingsOf(options: WorkflowOptions): Settings {
     if (key in given) checkFunction(`workflow(): ${key}`, settings[key]);
   checkRange('workflow(): concurrency', settings.concurrency, 1, 10_000);
   checkCount('workflow(): concurrency', settings.concurrency);
+  checkRange('workflow(): groupConcurrency', settings.groupConcurrency, 1);
+  checkCount('workflow(): groupConcurrency', settings.groupConcurrency);
   checkCount('workflow(): maxDocBytes', settings.maxDocBytes);
   checkRange('workflow(): leaseMs', settings.leaseMs, 10);
   assertArgument(

@@ -1,3 +1,5 @@
+import { inRootContext } from '../async-context.js';
+
 const MAX_COUNT = 1000;
 const MAX_CHARACTERS = 32_000_000;
 
@@ -53,7 +55,7 @@ export function batched<Item, Answer>(
   return (item) =>
     new Promise((resolve, reject) => {
       waiting.push({ item, resolve, reject });
-      if (!busy) setImmediate(() => void send());
+      if (!busy) inRootContext(() => setImmediate(() => void send()));
       busy = true;
     });
 }

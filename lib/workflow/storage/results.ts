@@ -1,4 +1,6 @@
 import { addAbortListener } from '../../base/abort.js';
+import { inRootContext } from '../async-context.js';
+import { keepAlive } from './event-loop.js';
 import type { DocumentState } from '../model/document-state.js';
 import type { LoadedDocument, Storage } from './storage.js';
 
@@ -12,11 +14,14 @@ interface Waiter {
   readonly reject: (error: unknown) => void;
 }
 
-/** Waits for documents: it is told of those that this process ends, and asks the store about the rest. */
+/** Waits for documents: it is told of those that this process ends, and watches or asks the store for the rest. */
 export class Results {
   readonly #storage: Storage;
   readonly #onBackendError: (error: unknown) => void;
   readonly #waiters = new Map<string, Set<Waiter>>();
+  /** The looks under way, by id, each with whether another is to follow it. */
+  readonly #looks = new Map<string, { again: boolean; ended?: Promise<void> }>();
+  #stopWatching: (() => void) | undefined;
   #timer: NodeJS.Timeout | undefined;
   #polling: Promise<void> | undefined;
   #closed: Error | undefined;
@@ -38,13 +43,18 @@ export class Results {
     this.#waiters.set(id, waiters.add(waiter));
     const dispose = signal && addAbortListener(signal, waiter.reject);
     this.#look(id).catch(waiter.reject);
-    this.#pollIn(POLL_MS);
+    if (this.#storage.store.watch) this.#stopWatching ??= this.#watch();
+    else this.#pollIn(POLL_MS);
     try {
       return await waiting;
     } finally {
       dispose?.();
       waiters.delete(waiter);
       if (!waiters.size) this.#waiters.delete(id);
+      if (!this.#waiters.size) {
+        this.#stopWatching?.();
+        this.#stopWatching = undefined;
+      }
     }
   }
 
@@ -61,9 +71,20 @@ export class Results {
     await this.#polling;
   }
 
+  #watch(): () => void {
+    const letExit = keepAlive();
+    const unwatch = this.#storage.store.watch!(({ id }) => {
+      if (this.#waiters.has(id)) this.#look(id).catch(this.#onBackendError);
+    });
+    return () => {
+      unwatch();
+      letExit();
+    };
+  }
+
   #pollIn(ms: number): void {
     if (this.#closed || !this.#waiters.size) return;
-    this.#timer ??= setTimeout(() => (this.#polling = this.#poll()), ms);
+    this.#timer ??= inRootContext(() => setTimeout(() => (this.#polling = this.#poll()), ms));
   }
 
   async #poll(): Promise<void> {
@@ -73,12 +94,38 @@ export class Results {
     this.#pollIn(Math.min(Math.max(POLL_MS, (performance.now() - start) / SHARE), 2000));
   }
 
-  async #look(id: string): Promise<void> {
+  /** All who ask during one read share the next: the one under way may be older than what they know. */
+  #look(id: string): Promise<void> {
+    const underWay = this.#looks.get(id);
+    if (underWay) {
+      underWay.again = true;
+      return underWay.ended!;
+    }
+    const look: { again: boolean; ended?: Promise<void> } = { again: true };
+    this.#looks.set(id, look);
+    look.ended = inRootContext(async () => {
+      try {
+        // The store may be in the middle of a write, and more callers may come in this tick.
+        await Promise.resolve();
+        while (look.again && this.#waiters.has(id)) {
+          look.again = false;
+          await this.#read(id);
+        }
+      } finally {
+        this.#looks.delete(id);
+      }
+    });
+    return look.ended;
+  }
+
+  async #read(id: string): Promise<void> {
+    const waiters = [...this.#waiters.get(id)!];
     const current = await this.#storage.peek(id);
-    const waiters = [...(this.#waiters.get(id) ?? [])];
     if (current && !waiters.some(({ predicate }) => predicate(current))) return;
     const found = current && (await this.#storage.load(id));
-    if (found) this.notify(found);
-    else for (const { reject } of waiters) reject(this.#storage.missing(id));
+    for (const { predicate, resolve, reject } of waiters) {
+      if (!found) reject(this.#storage.missing(id));
+      else if (predicate(found.current)) resolve(found);
+    }
   }
 }

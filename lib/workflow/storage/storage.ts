@@ -3,7 +3,10 @@ import { batched } from './batcher.js';
 import { DocStoreAdapter } from './adapters/docs.js';
 import { inProcessQueue, simpleQueueAdapter } from './adapters/queue.js';
 import { SimpleStoreAdapter } from './adapters/states.js';
+import { turnIfDue } from './event-loop.js';
 import { pollingQueue } from './polling.js';
+import { watchingQueue } from './watching.js';
+import { NEVER } from '../model/ports.js';
 import type {
   DurableStore,
   NewMessage,
@@ -37,6 +40,8 @@ export class Storage {
   readonly needsSweeping: boolean;
   /** A worker may go on with a document's next transition. A queue of the user's own gets to see each one instead. */
   readonly mayChain: boolean;
+  /** The store is inside this process and tells of each change, so nothing polls it, and no lease is renewed. */
+  readonly isWatched: boolean;
   readonly write: (write: Write) => Promise<boolean>;
   readonly enqueue: (job: Job) => Promise<void>;
   /** Only for a store that `durable` accepts. */
@@ -55,6 +60,8 @@ export class Storage {
     const states = settings.store ?? settings.stateStore;
     let store: OpenStore;
     let pollMs = 0;
+    let storage: Storage | undefined;
+    const onDue = (job: Job): void => void storage?.enqueue(job).catch(queueSettings.onBackendError);
     if (states && !isFullBackend(states)) store = new SimpleStoreAdapter(workflow, states as never);
     else if (!states && docStore)
       store = new SimpleStoreAdapter(workflow, docStore, settings.embedStateInDocProp);
@@ -67,7 +74,7 @@ export class Storage {
         );
       }
       pollMs = port.pollMs ?? 0;
-      store = await port.open(workflow);
+      store = await port.open(workflow, { groupConcurrency: settings.groupConcurrency, onDue });
     }
     try {
       const own = store instanceof SimpleStoreAdapter;
@@ -77,8 +84,11 @@ export class Storage {
           : simpleQueueAdapter(given as never)
         : own
           ? inProcessQueue()
-          : pollingQueue(store, pollMs);
-      return new Storage(workflow, store, await port.open(queueSettings), settings);
+          : store.watch
+            ? watchingQueue(store)
+            : pollingQueue(store, pollMs);
+      storage = new Storage(workflow, store, await port.open(queueSettings), settings);
+      return storage;
     } catch (error) {
       await store.close();
       throw error;
@@ -94,18 +104,23 @@ export class Storage {
       docStore && (settings.store ?? settings.stateStore) ? new DocStoreAdapter(docStore) : undefined;
     this.needsSweeping = !!given && !(store instanceof SimpleStoreAdapter);
     this.mayChain = !given || isFullBackend(given);
+    this.isWatched = !!store.watch && !given;
     const sizeOf = ({ record, entry }: Write): number => record.detail.length * 2 + (entry?.doc?.length ?? 0);
     // The user's own store takes one document at a time: a batch would only make one fault the fault of all.
-    const gather: typeof batched = store instanceof SimpleStoreAdapter ? alone : batched;
+    const gather: typeof batched =
+      store instanceof SimpleStoreAdapter ? alone : store.watch ? inProcess : batched;
     this.write = gather(
       (writes: Write[]) => store.write(writes),
       ({ record }) => record.id,
       sizeOf,
     );
-    this.enqueue = batched<Job, void>(
-      (jobs) => queue.add(jobs),
-      ({ id }) => id,
-    );
+    const add = this.isWatched
+      ? (job: Job) => queue.add([job])
+      : batched<Job, void>(
+          (jobs) => queue.add(jobs),
+          ({ id }) => id,
+        );
+    this.enqueue = (job) => (job.dueAt >= NEVER ? Promise.resolve() : add(job));
     this.send = gather(
       (messages: NewMessage[]) => store.send!(messages),
       ({ id }) => id,
@@ -167,4 +182,12 @@ function alone<Item, Answer>(
   many: (items: Item[]) => Promise<Answer[] | void>,
 ): (item: Item) => Promise<Answer> {
   return async (item) => (await many([item]))![0]!;
+}
+
+/** A store inside this process gains nothing from batches, and its answers never let the event loop turn. */
+function inProcess<Item, Answer>(
+  many: (items: Item[]) => Promise<Answer[] | void>,
+): (item: Item) => Promise<Answer> {
+  const one = alone(many);
+  return (item) => turnIfDue()?.then(() => one(item)) ?? one(item);
 }

@@ -5,6 +5,8 @@ import { KeyedMutex } from '../../base/mutex.js';
 import { commit, syncDocStore, releaseOnError } from '../execution/commit.js';
 import type { Engine } from '../execution/engine.js';
 import type { Lease } from '../execution/lease.js';
+import { inRootContext } from '../async-context.js';
+import { isLive } from '../storage/live-leases.js';
 import type { Job } from '../model/ports.js';
 import { Quarantine } from './quarantine.js';
 import { rewindFailure, rewindOne } from '../execution/rewind.js';
@@ -44,7 +46,7 @@ export class Worker {
     if (this.#stopped || states.every((state) => this.#lanes.has(state))) return;
     this.#stopConsuming?.().catch(reporter.onBackendError);
     const lanes = [...(this.#lanes = new Set([...states, SYSTEM_QUEUE]))];
-    const take = (job: Job): Promise<void> => this.#take(job);
+    const take = (job: Job): Promise<void> => inRootContext(() => this.#take(job));
     this.#stopConsuming = storage.needsSweeping
       ? consumeAndSweep(storage, lanes, take, { ...settings, onBackendError: reporter.onBackendError })
       : storage.queue.consume(lanes, take);
@@ -79,6 +81,7 @@ export class Worker {
     const found = await storage.load(job.id);
     if (found?.current.status !== 'running') return;
     const { current } = found;
+    if (current.blocked || (current.leased && storage.isWatched && isLive(storage.workflow, job.id))) return;
     // A stale or early job makes the right one, in case the process that should have made that died first.
     if (!this.#lanes.has(laneOf(current)) || current.dueAt > Date.now()) {
       if (current.version !== job.version) return storage.enqueue(jobOf(current));

@@ -15,15 +15,16 @@ export function simpleQueueAdapter(queue: SimpleQueue): Queue {
 
 /** For a store that cannot be asked what is due, when no queue is given. Its jobs end with the process. */
 export function inProcessQueue(): Queue {
-  const lines = new Map<string, { jobs: Job[]; pops: ((error: null, job: Job) => void)[] }>();
+  const lines = new Map<string, { begun: Job[]; jobs: Job[]; pops: ((error: null, job: Job) => void)[] }>();
   const lineOf = (name: string): NonNullable<ReturnType<typeof lines.get>> =>
-    lines.get(name) ?? lines.set(name, { jobs: [], pops: [] }).get(name)!;
+    lines.get(name) ?? lines.set(name, { begun: [], jobs: [], pops: [] }).get(name)!;
   const deliver = (name: string): void => {
-    const { jobs, pops } = lineOf(name);
-    while (jobs.length && pops.length) setImmediate(pops.shift()!, null, jobs.shift()!);
+    const { begun, jobs, pops } = lineOf(name);
+    while (begun.length + jobs.length && pops.length)
+      setImmediate(pops.shift()!, null, begun.shift() ?? jobs.shift()!);
   };
   return simpleQueueAdapter({
-    push: (name, job, done) => (lineOf(name).jobs.push(job), deliver(name), done()),
+    push: (name, job, done) => (lineOf(name)[job.begun ? 'begun' : 'jobs'].push(job), deliver(name), done()),
     pop: (name, callback) => (lineOf(name).pops.push(callback), deliver(name)),
   });
 }
