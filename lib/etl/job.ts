@@ -1,8 +1,8 @@
 import { Emitter } from '../core/emitter.js';
 import { isActive } from '../core/internal.js';
-import type { After, BubblingEvents, Flow, Origin, Run, StepFunction } from '../core/types.js';
+import type { After, Flow, Run, StepFunction } from '../core/types.js';
 import { assertArgument, checkFunction, checkOptions } from '../base/checks.js';
-import { DuctedError, describeValue } from '../base/errors.js';
+import { DuctedError } from '../base/errors.js';
 import { defineHelper, thenOrNow, type DataFunction, type HelperCall } from '../steps/helper.js';
 import { DESCRIPTOR, type JobDescriptor } from '../base/descriptor.js';
 import {
@@ -22,58 +22,13 @@ import { enclosingScope, runJob, runJobIn, type JobSnapshot } from './engine/run
 import type { Summary } from './engine/session.js';
 import type { Stage, Processor } from './engine/stage.js';
 import { streamOf } from './engine/stream-of.js';
-import { checkComponent, defaultStageName } from './adapters/index.js';
+import { checkComponent } from './adapters/index.js';
 import { PREPEND_STAGE, SET_RUN_CONFIG } from './job-controls.js';
+import { JobDefinition } from './job-definition.js';
+import type { Input, JobEvents, JobOptions, Rejection } from './job-types.js';
 
-/**
- * Builds a job: a row of stages that any number of records flow through, no faster than the slowest stage takes them.
- * Add stages with `use`, and start it with `run`, `collect` or `stream`.
- *
- * @param name Names the job in errors, logs and traces.
- * @param config What components read as `context.config`. Default: `{}`.
- * @throws `BAD_ARGUMENT` if the name is not a string, or the config not an object.
- * @example
- * const adults = etl<{ age: number }>('adults').use(filter((person) => person.age >= 18));
- * await adults.collect([{ age: 36 }, { age: 9 }]); // [{ age: 36 }]
- */
-export function etl<In = Row>(name?: string, config: Config = {}): Job<In> {
-  assertArgument(name === undefined || typeof name === 'string', 'etl(): the name', 'a string', name);
-  assertArgument(config && typeof config === 'object', 'etl(): config', 'an object', config);
-  return new Job(name, config);
-}
-
-/** The options of a job's `run`, `collect` and `stream`. */
-export interface JobOptions {
-  /** Aborts the run when it fires. */
-  signal?: AbortSignal;
-  /** Overlays the job's config, for this run. */
-  config?: Config;
-  /** Runs a copy of the job, as the functions given to `whenTest` edit it. Default: false. */
-  test?: boolean;
-}
-
-/** The input of a job's run: one record, or an iterable or a stream of them. A string or a buffer is one record. */
-export type Input<In> = In | Iterable<In> | AsyncIterable<In> | ReadableStream<In>;
-
-/** What a job's `onReject` component gets for each record that failed. */
-export interface Rejection {
-  /** The record, or the raw text of a row that could not be parsed. */
-  readonly record: unknown;
-  readonly error: Error;
-  /** The name of the stage that failed on the record. */
-  readonly stage: string;
-  /** The file of a row that could not be parsed. */
-  readonly file: string | undefined;
-  /** The line of a row that could not be parsed, counted from 1. */
-  readonly line: number | undefined;
-}
-
-/** The events of a job. The data of its own events is the summary. */
-export interface JobEvents extends BubblingEvents {
-  'ducted:start': (summary: Summary, origin: Origin) => void;
-  'ducted:error': (error: Error, summary: Summary, origin: Origin) => void;
-  'ducted:end': (summary: Summary, origin: Origin) => void;
-}
+/** A symbol, not a private field, with which the methods would throw behind a Proxy such as Vue's `reactive`. */
+const DEFINITION: unique symbol = Symbol('definition');
 
 /**
  * A row of stages that records flow through, and the emitter of their events. `etl()` makes one. It holds no state of
@@ -82,17 +37,14 @@ export interface JobEvents extends BubblingEvents {
 export class Job<In = Row, Out = In> extends Emitter<JobEvents> {
   declare readonly '~flow'?: (record: In) => [In, Out] extends [Out, In] ? never : Out;
   readonly name: string;
-  readonly #config: Config;
-  #stages: readonly { name: string; component: unknown }[] = [];
-  #runConfig: Config | undefined;
-  #onReject: unknown;
-  #testEdits: ((job: never) => unknown)[] = [];
+  /** @internal */
+  readonly [DEFINITION]: JobDefinition;
 
   /** @internal */
   constructor(name: string | undefined, config: Config) {
     super();
     this.name = name ?? '';
-    this.#config = config;
+    this[DEFINITION] = new JobDefinition(config, this);
   }
 
   /**
@@ -180,17 +132,7 @@ export class Job<In = Row, Out = In> extends Emitter<JobEvents> {
     name?: string,
   ): Job<In, Emitted<Result, Out> | Emitted<Flushed, never>>;
   use(component: unknown, name?: string): unknown {
-    checkComponent(`use(): component #${this.#stages.length + 1}`, component);
-    assertArgument(
-      name === undefined || (typeof name === 'string' && name),
-      'use(): the name',
-      'a string that is not empty',
-      name,
-    );
-    this.#stages = [
-      ...this.#stages,
-      { name: name ?? defaultStageName(component, this.#stages.length), component },
-    ];
+    this[DEFINITION].append(component, name);
     return this;
   }
 
@@ -202,8 +144,7 @@ export class Job<In = Row, Out = In> extends Emitter<JobEvents> {
    * job.replace('source', readCsv('march.csv'));
    */
   replace<Record = Row>(name: string, component: Component<Record>): this {
-    checkComponent('replace(): the component', component);
-    this.#stages = this.#stages.with(this.#find('replace', name), { name, component });
+    this[DEFINITION].replace(name, component);
     return this;
   }
 
@@ -215,7 +156,7 @@ export class Job<In = Row, Out = In> extends Emitter<JobEvents> {
    * job.remove('sink');
    */
   remove(name: string): this {
-    this.#stages = this.#stages.toSpliced(this.#find('remove', name), 1);
+    this[DEFINITION].remove(name);
     return this;
   }
 
@@ -228,7 +169,7 @@ export class Job<In = Row, Out = In> extends Emitter<JobEvents> {
    */
   onReject(component: Component<Rejection>): this {
     checkComponent('onReject(): the component', component);
-    this.#onReject = component;
+    this[DEFINITION].onReject = component;
     return this;
   }
 
@@ -240,7 +181,7 @@ export class Job<In = Row, Out = In> extends Emitter<JobEvents> {
    */
   whenTest(edit: (job: Job<In, Out>) => unknown): this {
     checkFunction('whenTest(): the argument', edit);
-    this.#testEdits.push(edit);
+    this[DEFINITION].testEdits.push(edit);
     return this;
   }
 
@@ -255,8 +196,9 @@ export class Job<In = Row, Out = In> extends Emitter<JobEvents> {
    */
   run(input?: Input<In>, options: JobOptions = {}): Run<Summary> {
     const { signal, config, test = false } = checkRunArguments('run()', input, options);
-    const overlay = this.#runConfig ? { ...this.#runConfig, ...config } : config;
-    return runJob(this.#snapshot(test, overlay), { input, signal, test });
+    const { runConfig } = this[DEFINITION];
+    const overlay = runConfig ? { ...runConfig, ...config } : config;
+    return runJob(snapshotOf(this, test, overlay), { input, signal, test });
   }
 
   /**
@@ -270,7 +212,7 @@ export class Job<In = Row, Out = In> extends Emitter<JobEvents> {
     const { signal, config, test = false } = checkRunArguments('collect()', input, options);
     const all: unknown[] = [];
     const output = (records: unknown[]): undefined => void all.push(...records);
-    await runJob(this.#snapshot(test, config), { input, signal, test, output });
+    await runJob(snapshotOf(this, test, config), { input, signal, test, output });
     return all as Out[];
   }
 
@@ -284,11 +226,9 @@ export class Job<In = Row, Out = In> extends Emitter<JobEvents> {
    */
   stream(input?: Input<In>, options: JobOptions = {}): AsyncGenerator<Out, void> {
     const { signal, config, test = false } = checkRunArguments('stream()', input, options);
-    const job = this.#snapshot(test, config);
-    return streamOf((output) => runJob(job, { input, signal, test, output }), signal) as AsyncGenerator<
-      Out,
-      void
-    >;
+    const job = snapshotOf(this, test, config);
+    const records = streamOf((output) => runJob(job, { input, signal, test, output }), signal);
+    return records as AsyncGenerator<Out, void>;
   }
 
   /**
@@ -305,7 +245,7 @@ export class Job<In = Row, Out = In> extends Emitter<JobEvents> {
       // Inside another job, inherit its test mode and config, or a test run would write for real.
       const outer = enclosingScope(call);
       const test = outer?.session.test ?? false;
-      runJobIn(call, this.#snapshot(test, outer?.context.config), { input, test });
+      runJobIn(call, snapshotOf(this, test, outer?.context.config), { input, test });
     };
     const run = (call: HelperCall): void =>
       thenOrNow<unknown>(call, select ? select(call.data, call) : call.data, runOn);
@@ -316,55 +256,38 @@ export class Job<In = Row, Out = In> extends Emitter<JobEvents> {
 
   /** Makes the processor for this job as a component of another. */
   get [PROCESSOR_FACTORY](): unknown {
-    return (stage: Stage): Processor => nestedJobProcessor(this.#snapshot(stage.session.test), stage);
+    return (stage: Stage): Processor => nestedJobProcessor(snapshotOf(this, stage.session.test), stage);
   }
 
   /** @internal */
   get [DESCRIPTOR](): JobDescriptor {
-    return { stages: this.#stages, onReject: this.#onReject };
+    const { stages, onReject } = this[DEFINITION];
+    return { stages, onReject };
   }
 
   /** @internal */
   [PREPEND_STAGE](name: string, component: unknown): void {
-    this.#stages = [{ name, component }, ...this.#stages];
+    this[DEFINITION].prepend(name, component);
   }
 
   /** @internal */
   [SET_RUN_CONFIG](config: Config): void {
-    this.#runConfig = config;
+    this[DEFINITION].runConfig = config;
   }
+}
 
-  #find(method: string, name: string): number {
-    const names = this.#stages.map((stage) => stage.name);
-    const index = names.indexOf(name);
-    if (index >= 0 && index === names.lastIndexOf(name)) return index;
-    const [code, problem] =
-      index < 0
-        ? ['UNKNOWN_STEP', 'no stage has that name']
-        : ['AMBIGUOUS_STEP', 'several stages have that name; tell them apart with use(component, name)'];
-    throw new DuctedError(
-      code,
-      `${method}(${describeValue(name)}): ${problem}. This job has: ${names.join(', ') || 'none'}.`,
-    );
+/** What one run works from. A test run gets a copy of the job, as `whenTest` edits it. */
+function snapshotOf<In, Out>(job: Job<In, Out>, test: boolean, config: Config = {}): JobSnapshot {
+  assertArgument(config && typeof config === 'object', "A run's config", 'an object', config);
+  const own = job[DEFINITION];
+  let edited = own;
+  if (test) {
+    const copy = new Job(job.name, own.config);
+    edited = Object.assign(copy[DEFINITION], { stages: own.stages, onReject: own.onReject });
+    for (const edit of own.testEdits) edit(copy as never);
   }
-
-  #snapshot(test: boolean, config: Config = {}): JobSnapshot {
-    assertArgument(config && typeof config === 'object', "A run's config", 'an object', config);
-    let job: Job<In, Out> = this;
-    if (test) {
-      job = new Job(this.name, this.#config);
-      job.#stages = this.#stages;
-      job.#onReject = this.#onReject;
-      for (const edit of this.#testEdits) edit(job as never);
-    }
-    return {
-      name: this.name,
-      config: { ...this.#config, ...config },
-      stages: job.#stages,
-      onReject: job.#onReject,
-      listeners: this,
-    };
-  }
+  const { stages, onReject } = edited;
+  return { name: job.name, config: { ...own.config, ...config }, stages, onReject, listeners: own.listeners };
 }
 
 function checkRunArguments(call: string, input: unknown, options: JobOptions): JobOptions {
