@@ -1,8 +1,10 @@
+import { createHash } from 'node:crypto';
 import { Cron } from 'croner';
 import { assertArgument, checkOptions } from '../base/checks.js';
 import { DuctedError, describeValue, toError } from '../base/errors.js';
 import type { Trigger } from './runs.js';
 import { schedule, type ScheduleOptions } from './schedule.js';
+import { isWorkflow, pushAtSlots, type WorkflowTarget } from './slots.js';
 import type { Target } from './target.js';
 
 export interface CronOptions extends ScheduleOptions {
@@ -12,14 +14,18 @@ export interface CronOptions extends ScheduleOptions {
 
 /**
  * Runs a pipe or a job at the times of a cron pattern: five fields, or six with the seconds first. By default those are
- * in the machine's time zone, and a tick that comes during a run is skipped. Throws `BAD_ARGUMENT` for a pattern that
- * is malformed or never matches.
+ * in the machine's time zone, and a tick that comes during a run is skipped.
  *
+ * A workflow gets one `ScheduledDoc` for each of those times, however many processes run the trigger.
+ *
+ * @throws `BAD_ARGUMENT` for a pattern that is malformed or never matches, or an option that does not fit the target.
  * @example
  * const trigger = cron('30 2 * * MON-FRI', backUp, { timezone: 'Europe/Berlin' });
+ * @example
+ * cron('@daily', invoices, { timezone: 'UTC', catchUpMs: 6 * 3_600_000 });
  */
-export function cron(pattern: string, target: Target, options: CronOptions = {}): Trigger {
-  const { timezone } = checkOptions('cron()', options, ['timezone', 'overlap']);
+export function cron(pattern: string, target: Target | WorkflowTarget, options: CronOptions = {}): Trigger {
+  const { timezone } = checkOptions('cron()', options, ['timezone', 'overlap', 'catchUpMs', 'name']);
   assertArgument(
     typeof pattern === 'string',
     'cron(): the pattern',
@@ -28,10 +34,20 @@ export function cron(pattern: string, target: Target, options: CronOptions = {})
   );
   assertArgument(isTimezone(timezone), 'cron(): timezone', 'an IANA name such as "Europe/Berlin"', timezone);
   const clock = clockOf(pattern, timezone);
+  if (isWorkflow(target)) {
+    const next = (after: number): number => clock.nextRun(new Date(after))?.getTime() ?? Infinity;
+    return pushAtSlots('cron', target, options, { defaultName: defaultNameOf(pattern, timezone), next });
+  }
   return schedule('cron', target, options, (tick) => {
     clock.schedule(tick);
     return () => clock.stop();
   });
+}
+
+/** Stored ids start with this, so it must never change. A hash, since a shell would expand the pattern's stars. */
+function defaultNameOf(pattern: string, timezone = ''): string {
+  const words = [...pattern.trim().split(/\s+/), timezone];
+  return `cron-${createHash('sha256').update(words.join(' ')).digest('hex').slice(0, 8)}`;
 }
 
 /** A clock that has not started. */

@@ -1,8 +1,11 @@
 import { assertArgument } from '../base/checks.js';
+import { DuctedError } from '../base/errors.js';
 import { Runs, type Trigger } from './runs.js';
+import type { SlotOptions } from './slots.js';
 import { checkRunnable, hasListener, reportFailure, reportWarning, type Target } from './target.js';
 
-export interface ScheduleOptions {
+/** `overlap` is for a pipe or a job, and the other options are for a workflow. */
+export interface ScheduleOptions extends SlotOptions {
   /** What a tick does during a run: nothing but warn (the default), wait for its end, or start another beside it. */
   overlap?: 'skip' | 'queue' | 'allow';
 }
@@ -11,10 +14,17 @@ export interface ScheduleOptions {
 export function schedule(
   caller: string,
   target: Target,
-  { overlap = 'skip' }: ScheduleOptions,
+  { overlap = 'skip', catchUpMs, name }: ScheduleOptions,
   startClock: (tick: () => void) => () => void,
 ): Trigger {
-  checkRunnable(`${caller}(): the target`, target);
+  checkRunnable(`${caller}(): the target`, target, 'a pipe, a job, a workflow');
+  if (catchUpMs !== undefined || name !== undefined) {
+    const option = catchUpMs === undefined ? 'name' : 'catchUpMs';
+    throw new DuctedError(
+      'BAD_ARGUMENT',
+      `${caller}(): ${option} needs a workflow as the target, since only a workflow stores which slots have run.`,
+    );
+  }
   const isKnown = ['skip', 'queue', 'allow'].includes(overlap);
   assertArgument(isKnown, `${caller}(): overlap`, '"skip", "queue" or "allow"', overlap);
   const runs = new Runs();

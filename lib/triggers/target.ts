@@ -9,9 +9,9 @@ export interface Target {
   run(input: unknown, options: { signal: AbortSignal }): unknown;
 }
 
-export function checkRunnable(what: string, target: unknown): void {
+export function checkRunnable(what: string, target: unknown, kinds = 'a pipe, a job'): void {
   const fits = typeof (target as Partial<Target> | undefined)?.run === 'function';
-  assertArgument(fits, what, 'a pipe, a job or an object with a run() method', target);
+  assertArgument(fits, what, `${kinds} or an object with a run() method`, target);
 }
 
 /** Whether the target is a pipe or a job with a listener for `event`. */
@@ -32,7 +32,7 @@ export function reportFailure(target: Target, run: unknown, error: unknown): voi
 }
 
 /** Writes to standard error. The text may quote a request, so it cannot steer a terminal or pass for another entry. */
-export function logError(target: Target, message: string): void {
+export function logError(target: object, message: string): void {
   const { name } = target as { name?: unknown };
   const text = `${(typeof name === 'string' && name) || 'ducted'}: ${message}`;
   console.error('%s', blankControls(text, { multiline: true }));

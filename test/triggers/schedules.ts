@@ -253,7 +253,10 @@ t.test('bad arguments are refused at once', async (t) => {
     [() => every(0, target), /every\(\): ms must be a number from 1 to 2147483647, but it is 0/],
     [() => every(2 ** 31, target), /ms must be/],
     [() => every('10', target), /but it is "10"/],
-    [() => every(10, () => {}), /the target must be a pipe, a job or an object with a run\(\) method/],
+    [
+      () => every(10, () => {}),
+      /the target must be a pipe, a job, a workflow or an object with a run\(\) method/,
+    ],
     [() => every(10, target, { overlap: 'wait' }), /overlap must be "skip", "queue" or "allow"/],
     [() => cron(5, target), /the pattern must be a string/],
     [() => cron('daily', target), /"daily" cannot be used: .*five, six/],
