@@ -47,7 +47,10 @@ export type After<In, Out> = [Out] extends [never]
     : Out;
 
 /** Any `Out` that leaves the data a `Data`. */
-export type PreservingOut<Data> = NoInfer<Data | Adds<Partial<Data> & object>>;
+export type PreservingOut<Data> = NoInfer<Data | Adds<Partial<Data> & object> | Hint>;
+
+/** No step gives this. It is there for the compiler to print beside one that changes the type. */
+type Hint = Opaque<{ 'to change the type of the data, use addStep': never }>;
 
 /** The `Out` of a step that runs one of two others. */
 export type Either<Data, A, B> = [A | B] extends [never]
@@ -58,12 +61,15 @@ type ExplicitOut<Data, Out> = [Out] extends [never] ? Data & Adds<object> : Out;
 /** What an untyped pipe takes besides: an interface has no index signature, and so is no `Untyped`. */
 export type UntypedInput<In> = string extends keyof In ? (Untyped extends In ? object : never) : never;
 
-/** The `Out` of a pipe, seen as a step. `Self` is marked with what it adds, if that is all it does to the type. */
+/**
+ * The `Out` of a pipe, seen as a step. `Self` is marked with what it adds, if that is all it does to the type.
+ * Without `Opaque`, a pipe inside an untyped one would take `PreservingOut` for the type of its data.
+ */
 export type PipeOut<In, Out, Self> = [In, Out] extends [Out, In]
   ? never
   : Self extends Adds<infer Added>
-    ? Out & Adds<Added>
-    : Out;
+    ? Opaque<Out> & Adds<Added>
+    : Opaque<Out>;
 
 /** The mark of a pipe whose `Out` was `Before`, once it has a step whose `Out` is `Next`. */
 export type MarkAfter<Before, Next> = [Before | Next] extends [never]

@@ -9,7 +9,8 @@ import { checkSteps, findStep, STEPS, type AnyStep } from './step.js';
 import type { Context, PipeEvents, Run, RunOptions, Step } from './types.js';
 
 /**
- * Builds a pipe of these steps, in the order of their keys. The keys are the steps' names, which no minifier changes.
+ * Builds a pipe of one step, or of an object of steps in the order of their keys.
+ * The keys are the steps' names, which no minifier changes.
  * A step is a pipe or a function of the context. **A function must call `ctx.done()` or return a promise.**
  * Anything that is not a step, and a key that is a whole number, throws `BAD_ARGUMENT`.
  *
@@ -17,10 +18,14 @@ import type { Context, PipeEvents, Run, RunOptions, Step } from './types.js';
  * const checkout = pipe({ check, charge: retry(charge), ship });
  * await checkout.run({ total: 10 });
  */
-export function pipe<Data = Untyped>(steps: Record<string, Step<Data, PreservingOut<Data>>>): Pipe<Data>;
+export function pipe<Data = Untyped>(
+  // A lone step is taken here too: the compiler types the calls inside an argument once, by the first overload it tries.
+  steps: Step<Data, PreservingOut<Data>> | Record<string, Step<Data, PreservingOut<Data>>>,
+): Pipe<Data>;
 /**
  * Builds a pipe of these steps, which are called after their functions. A step is a pipe or a function of the context.
  * **A function must call `ctx.done()` or return a promise.** Anything that is not a step throws `BAD_ARGUMENT`.
+ * The steps share one type of data. For a type that follows `validate`, `assign` and `map`, chain `addStep`.
  *
  * @example
  * const greet = pipe(async (ctx) => {

@@ -1,5 +1,5 @@
 import { checkCount, checkOptions } from '../base/checks.js';
-import type { Opaque, Untyped } from '../core/inference.js';
+import type { Opaque, ResolveInput, Untyped } from '../core/inference.js';
 import { FrameFlags, type Frame } from '../core/model.js';
 import { settleParent } from '../core/settle.js';
 import type { Step, StepFunction } from '../core/types.js';
@@ -17,14 +17,25 @@ export interface LimitOptions<Data = Untyped> extends KeyOptions<Data> {}
  * share it.
  *
  * @example
- * const query = limit(runQuery, 10);
  * const update = limit(updateAccount, 1, { by: (order) => order.account });
+ */
+export function limit<Data = unknown, Out = never, StepInput = Untyped>(
+  step: Step<ResolveInput<NoInfer<Data>, StepInput>, Out>,
+  n: number,
+  options: LimitOptions<ResolveInput<Data, NoInfer<StepInput>>> | undefined,
+): StepFunction<ResolveInput<Data, StepInput>, Opaque<Out>>;
+/**
+ * Lets at most `n` calls of `step` be under way at once, across all runs of this process. The rest wait in order of
+ * arrival. The count belongs to the step that `limit` returns, so build it once and share it.
+ *
+ * @example
+ * const query = limit(runQuery, 10);
  */
 export function limit<In = Untyped, Out = never>(
   step: Step<In, Out>,
   n: number,
-  options: LimitOptions<In> = {},
-): StepFunction<In, Opaque<Out>> {
+): StepFunction<In, Opaque<Out>>;
+export function limit(step: unknown, n: number, options: LimitOptions<never> = {}): unknown {
   checkCount('limit(): n', n);
   const { by } = checkOptions('limit()', options, ['by']);
   const pools = new Map<unknown, Slots>();

@@ -1,6 +1,6 @@
 import { checkCount, checkOptions, checkRange } from '../base/checks.js';
 import { startTimer } from '../base/duration.js';
-import type { Opaque, Untyped } from '../core/inference.js';
+import type { Opaque, ResolveInput, Untyped } from '../core/inference.js';
 import { FrameFlags } from '../core/model.js';
 import type { Step, StepFunction } from '../core/types.js';
 import { startCountdown } from './countdown.js';
@@ -23,11 +23,11 @@ export interface RateLimitOptions<Data = Untyped> extends KeyOptions<Data> {
  * @example
  * const search = rateLimit(callApi, 30, { perMs: 60_000, by: (query) => query.tenant });
  */
-export function rateLimit<In = Untyped, Out = never>(
-  step: Step<In, Out>,
+export function rateLimit<Data = unknown, Out = never, StepInput = Untyped>(
+  step: Step<ResolveInput<NoInfer<Data>, StepInput>, Out>,
   n: number,
-  options: RateLimitOptions<In> = {},
-): StepFunction<In, Opaque<Out>> {
+  options: RateLimitOptions<ResolveInput<Data, NoInfer<StepInput>>> = {},
+): StepFunction<ResolveInput<Data, StepInput>, Opaque<Out>> {
   const { perMs = 1000, by } = checkOptions('rateLimit()', options, ['perMs', 'by']);
   checkCount('rateLimit(): n', n);
   checkRange('rateLimit(): perMs', perMs, 1);

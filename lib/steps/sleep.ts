@@ -15,9 +15,18 @@ import { waitMs } from './wait.js';
  * @example
  * pipe({ welcome, pause: sleep('7d'), remind })
  */
+export function sleep(duration: Duration | Date): (ctx: object) => unknown;
+/**
+ * Waits for the duration, or until the `Date`, that a function of `(data, ctx)` gives. A time that has passed is no
+ * wait, and an abort cuts the wait short.
+ *
+ * @example
+ * sleep((booking) => new Date(booking.startsAt))
+ */
 export function sleep<Data = Untyped>(
   duration: Duration | Date | DataFunction<Data, Duration | Date>,
-): StepFunction<Data> {
+): StepFunction<Data>;
+export function sleep(duration: Duration | Date | DataFunction<never, Duration | Date>): unknown {
   if (typeof duration !== 'function') msUntil('sleep(): the duration', duration);
   const run = (call: HelperCall): void =>
     thenOrNow(call, typeof duration === 'function' ? duration(call.data, call) : duration, sleepFor);

@@ -23,10 +23,11 @@ interface Schema<Out> {
 
 /**
  * Checks the data with any Standard Schema, such as zod's or valibot's. The parsed value becomes the data. Bad data
- * fails the step with `INVALID`, whose `cause` holds the schema's issues.
+ * fails the step with `INVALID`, whose `cause` holds the schema's issues. **For later steps to know the schema's type,
+ * chain `addStep`:** the steps of `pipe(a, b)` share one type.
  *
  * @example
- * validate(z.object({ email: z.email() }))
+ * pipe().addStep(validate(z.object({ email: z.email() }))).addStep(map(({ email }) => email))
  */
 export function validate<Out, In = unknown>(schema: Schema<Out>): StepFunction<In, Opaque<Out>> {
   assertArgument(

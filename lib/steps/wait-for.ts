@@ -9,6 +9,11 @@ import { addKeys } from './assign.js';
 import { defineHelper, type HelperCall } from './helper.js';
 import { beginWait } from './wait.js';
 
+/** A key that is known only at run time adds nothing to the type. */
+type Received<Data, Key extends string> = string extends Key
+  ? never
+  : Adding<Data, Record<Key, Payload<Data, Key>>>;
+
 /** A key that the data's type declares keeps its type. */
 type Payload<Data, Key> = Key extends keyof Data ? Exclude<Data[Key], undefined> : unknown;
 
@@ -23,7 +28,7 @@ type Payload<Data, Key> = Key extends keyof Data ? Exclude<Data[Key], undefined>
 export function waitFor<Data = Untyped, Name extends string = string, Into extends string = Name>(
   name: Name,
   options: { into?: Into } = {},
-): StepFunction<Data, Opaque<Adding<Data, Record<NoInfer<Into>, Payload<Data, NoInfer<Into>>>>>> {
+): StepFunction<Data, Opaque<Received<Data, Into>>> {
   const { into = name } = checkOptions('waitFor()', options, ['into']);
   checkName(name, 'waitFor()');
   checkName(into, 'waitFor(): into');

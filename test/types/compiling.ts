@@ -47,6 +47,18 @@ t.test('a step that does not fit is an error at that step', async (t) => {
   t.match(errors[0], /misfit\.ts\(5,7\)/);
 });
 
+t.test('the error for a step that changes the type inside pipe() names addStep', async (t) => {
+  const text = `import { map, pipe, tap } from 'ducted';
+    pipe<{ a: 1 }>(tap(() => {}), map(({ a }) => a));
+    pipe<{ a: 1 }>({ count: map(({ a }) => a) });
+    pipe(map((text: string) => text.length), tap(() => {}));`;
+  const { errors } = compileText('changing.ts', text);
+  t.strictSame(
+    errors.map((error) => error.includes('use addStep')),
+    [true, true, true],
+  );
+});
+
 for (const [name, start, more] of [
   ['typed', 'pipe<{ id: string }>()'],
   ['untyped', 'pipe()'],
@@ -65,7 +77,7 @@ t.test('a chain of 100 assigns knows every key', async (t) => {
 });
 
 t.test('a library can export steps and pipes, and emit their declarations', async (t) => {
-  const text = `import { assign, each, map, parallel, pipe, recover, tap, when } from 'ducted';
+  const text = `import { assign, each, limit, map, parallel, pipe, race, rateLimit, recover, sleep, tap, waitFor, when } from 'ducted';
     export const plain = tap(() => {});
     export const untyped = pipe();
     export const adds = assign((data: { a: number }) => ({ b: data.a }));
@@ -74,6 +86,9 @@ t.test('a library can export steps and pipes, and emit their declarations', asyn
       when(() => true, adds),
       recover(adds, () => {}),
       parallel([adds]),
+      race([adds, sleep(1)]),
+      waitFor('answer'),
+      limit(rateLimit(adds, 1), 1, { by: (data) => data.a }),
       each((data: { list: number[] }) => data.list, map(String), { into: 'texts' }),
     ];`;
   // From a copy under node_modules, where only the package's exports can be named.
