@@ -14,8 +14,10 @@ export function addAbortListener(signal: AbortSignal, onAbort: (reason: unknown)
   };
 }
 
-function callListeners(this: AbortSignal): void {
-  for (const onAbort of listeners.get(this)!) onAbort(this.reason);
+// Not by `this`, which in workerd is not the signal before compatibility date 2025-08-01.
+function callListeners({ target }: Event): void {
+  const signal = target as AbortSignal;
+  for (const onAbort of listeners.get(signal)!) onAbort(signal.reason);
 }
 
 /** `work`, unless the signal fires first. The work itself goes on. */

@@ -1,4 +1,5 @@
 import { DuctedError, isError, toError } from '../base/errors.js';
+import { inspectAs } from '../base/inspect.js';
 import { bubble, emitBubbling, warn } from './events.js';
 import { signalOf } from './halt.js';
 import { CallState, type Call, type Frame } from './model.js';
@@ -73,11 +74,9 @@ export class StepContext implements Call {
   get exit(): Context['exit'] {
     return () => reshape(this, 'exit', []);
   }
-
-  [Symbol.for('nodejs.util.inspect.custom')](): object {
-    return summarize.call(this);
-  }
 }
+
+inspectAs(StepContext, summarize);
 
 // Bound rather than closed over: one allocation instead of two.
 const done = function (this: Call, error?: unknown): void {

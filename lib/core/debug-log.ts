@@ -1,9 +1,10 @@
 // What `DEBUG=ducted:*` prints. The only file that reads debug's own list of patterns, `names`.
-import createDebug from 'debug';
+import { createDebug } from '../base/debug.js';
 import { fixedListeners, type Listeners, type ListenerTable } from './emitter.js';
 import type { Origin, OwnListener } from './types.js';
 
-const debug = createDebug('ducted:run');
+/** Made when it is first needed, since in Node that is what loads debug. */
+let logger: ReturnType<typeof createDebug> | undefined;
 
 /** V8 keeps `createDebug` as a hash table until it is a prototype. This saves a synchronous run about 4%. */
 const settings = Object.create(createDebug) as typeof createDebug;
@@ -13,7 +14,9 @@ export const mayLog = (): boolean => settings.names.length > 0;
 
 /** The listeners that write the log, if it is on. */
 export function debugListeners(): Listeners | undefined {
-  if (!mayLog() || !debug.enabled) return;
+  if (!mayLog()) return;
+  const debug = (logger ??= createDebug('ducted:run'));
+  if (!debug.enabled) return;
   const table: ListenerTable = {};
   for (const word of ['step:start', 'step:end', 'warn', 'reshape', 'retry']) {
     const log: OwnListener = (subject: unknown, { run, path, status, cause }: Origin) => {

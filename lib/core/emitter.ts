@@ -1,5 +1,5 @@
 // The only file that reads eventemitter3's own table, `_events`: its public API cannot call listeners one at a time.
-import { EventEmitter } from 'eventemitter3';
+import { EventEmitter } from '../base/event-emitter.js';
 import { shared } from './shared-state.js';
 import type { OwnListener } from './types.js';
 

@@ -1,5 +1,6 @@
 import { assertArgument, checkFunction } from '../base/checks.js';
 import { toError } from '../base/errors.js';
+import { inspectAs } from '../base/inspect.js';
 import { attachChildRun, onChildRunEnd } from './child-run.js';
 import { asCall, hasFrame } from './context.js';
 import { fixedListeners, type Listeners, type ListenerTable } from './emitter.js';
@@ -112,10 +113,6 @@ class Run implements RunHandle {
     return 'Run';
   }
 
-  [Symbol.for('nodejs.util.inspect.custom')](): object {
-    return { id: this.id, status: this.status, error: this.error };
-  }
-
   abort(reason?: unknown): void {
     abort(this[FRAME], toError(AbortSignal.abort(reason).reason));
   }
@@ -153,6 +150,10 @@ class Run implements RunHandle {
     if (this.error && !hasOwnErrorListener(frame) && !frame.parentFrame?.failure) void promiseOf(this);
   }
 }
+
+inspectAs(Run, function () {
+  return { id: this.id, status: this.status, error: this.error };
+});
 
 export function frameOf(run: object): Frame {
   return (run as Run)[FRAME];

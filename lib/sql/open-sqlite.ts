@@ -1,3 +1,4 @@
+import { DuctedError } from '../base/errors.js';
 import { requirePeer } from './peer.js';
 
 /**
@@ -8,7 +9,15 @@ export function openSqlite(path: string): SqliteDatabase {
   const Native = nativeDriver();
   if (Native) return fromNative(new Native(path));
   const Better = requirePeer<BetterDriver>('better-sqlite3', 'SQLite on this version of Node');
-  return fromBetter(new Better(path, { timeout: 0 }));
+  try {
+    return fromBetter(new Better(path, { timeout: 0 }));
+  } catch (cause) {
+    // The package loads its native part only now.
+    const { code, message } = cause as NodeJS.ErrnoException;
+    if (code !== 'ERR_DLOPEN_FAILED' && !message.includes('bindings file')) throw cause;
+    const problem = 'SQLite needs the package better-sqlite3, which is not built for this version of Node';
+    throw new DuctedError('MISSING_PEER', `${problem}. Run: npm rebuild better-sqlite3`, { cause });
+  }
 }
 
 /** The primary result code of either driver's error, such as `SQLITE_BUSY`. Undefined for any other error. */

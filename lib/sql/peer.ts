@@ -6,7 +6,8 @@ import { DuctedError } from '../base/errors.js';
  * top-level await could not be loaded by `require()`.
  */
 export function requirePeer<Module>(name: string, neededFor: string): Module {
-  const require = createRequire(import.meta.url);
+  // In a CommonJS bundle, `import.meta` is empty.
+  const require = createRequire(import.meta.url ?? __filename);
   try {
     // Resolved apart from loading, so that a package that is there but broken keeps its own error.
     require.resolve(name);

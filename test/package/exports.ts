@@ -6,9 +6,10 @@ import ts from 'typescript';
 
 const pinned = {
   ducted: {
-    values: `DuctedError Pipe always assign each limit map match named parallel pipe race recover retry sleep tap
+    values: `DuctedError Pipe always assign breaker each limit map match named parallel pipe race rateLimit recover retry sleep tap
       timeout undoable validate waitFor when`,
-    types: 'Change Context Origin PipeEvents RetryOptions Run RunOptions Step StepFunction',
+    types: `BreakerOptions Change Context Duration LimitOptions Origin PipeEvents RateLimitOptions RetryOptions Run
+      RunOptions Step StepFunction`,
   },
   'ducted/observe': {
     values: 'mermaid showProgress trace',
@@ -22,7 +23,8 @@ const pinned = {
   },
   'ducted/triggers': {
     values: 'cron every httpHandler listen',
-    types: 'CronOptions HttpHandler HttpOptions ListenOptions ScheduleOptions Server Target Trigger',
+    types:
+      'CronOptions HttpHandler HttpOptions ListenOptions ScheduledDoc ScheduleOptions Server Target Trigger',
   },
   'ducted/workflow': {
     values: 'memory sqlite workflow',

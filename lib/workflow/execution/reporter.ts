@@ -1,5 +1,5 @@
 import { format } from 'node:util';
-import createDebug from 'debug';
+import { createDebug } from '../../base/debug.js';
 import { Emitter, safeEmit } from '../../core/emitter.js';
 import type { BubblingEvents } from '../../core/types.js';
 import { toError } from '../../base/errors.js';
