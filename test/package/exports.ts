@@ -34,6 +34,7 @@ const pinned = {
   'ducted/workflow/postgres': { values: 'postgres', types: '' },
   'ducted/workflow/couchdb': { values: 'couchdb', types: 'CouchStore' },
   'ducted/workflow/bullmq': { values: 'bullmq', types: '' },
+  'ducted/workflow/ui': { values: 'inspector', types: 'InspectorOptions' },
 };
 
 const pathOf = (name) => fileURLToPath(new URL(`../../${name}`, import.meta.url));
