@@ -1,16 +1,16 @@
 // A static import, which bundlers can follow. If the package is missing, the runtime's own error names it.
 import {
   context,
-  createContextKey,
   SpanStatusCode,
   trace,
   type Context,
+  type Exception,
   type Span,
   type Tracer,
 } from '@opentelemetry/api';
 import { assertArgument, checkOptions } from '../base/checks.js';
-import { intercept, parentOf } from '../core/internal.js';
-import { safeString } from '../text/text.js';
+import { intercept } from '../core/internal.js';
+import { errorText, errorType } from './watch/error-text.js';
 import { watch, type Observer, type Start } from './watch/watch.js';
 
 export type { Observer } from './watch/watch.js';
@@ -49,7 +49,7 @@ export function instrument(target: object, options: InstrumentOptions = {}): Obs
       ...(inserted && { 'ducted.inserted': true }),
     };
     const span = tracer.startSpan(name, { attributes, startTime: run.epochMs + startMs }, outer);
-    const node: Node = { span, context: trace.setSpan(outer, span).setValue(RUN, run), run, path, parent };
+    const node: Node = { span, context: trace.setSpan(outer, span), run, path, parent };
     open.add(node);
     // A run's span is active in its first step, which for a job is all of it.
     intercept(call, (proceed) => context.with(node.context, proceed));
@@ -59,13 +59,12 @@ export function instrument(target: object, options: InstrumentOptions = {}): Obs
   function end(node: Node, error?: Error, halted?: boolean): void {
     const { span, parent, run } = node;
     open.delete(node);
-    if (!parent) run.ended = true;
     if (halted) span.setAttribute('ducted.halted', true);
     else if (error) {
-      span.setStatus({ code: SpanStatusCode.ERROR, message: safeString(error.message) });
-      span.setAttribute('error.type', safeString((error as { code?: unknown }).code ?? error.name));
+      span.setStatus({ code: SpanStatusCode.ERROR, message: errorText(error) });
+      span.setAttribute('error.type', errorType(error));
       // Record the exception only where it arose, and not again at each step that it passes through.
-      if (!node.childErrors?.has(error)) span.recordException(error, now(run));
+      if (!node.childErrors?.has(error)) span.recordException(exceptionOf(error), now(run));
       if (parent) (parent.childErrors ??= new WeakSet()).add(error);
     }
     span.end(now(run));
@@ -79,19 +78,19 @@ export function instrument(target: object, options: InstrumentOptions = {}): Obs
   }
 
   const unwatch = watch<Node>('instrument', target, {
-    startRun(start, id) {
-      let outer = context.active();
-      // What follows a sub-pipe that ended in a callback is still in the context of its last step.
-      const before = outer.getValue(RUN) as RunInfo | undefined;
-      if (before?.ended && parentOf(start.call)) outer = before.outer;
-      return begin(start, { id, outer, epochMs: Date.now() - performance.now(), ended: false });
-    },
+    startRun: (start, id) =>
+      begin(start, { id, outer: context.active(), epochMs: Date.now() - performance.now() }),
     startStep: (start, parent) => begin(start, parent.run, parent),
     end,
     warn: (node, message) => addEvent(node, 'ducted.warning', { 'ducted.message': message }),
+    recover: (node, error) =>
+      addEvent(node, 'ducted.recovered', {
+        'ducted.message': errorText(error),
+        'error.type': errorType(error),
+      }),
     retry: (node, { attempt, delayMs, error }) =>
       addEvent(node, 'ducted.retry', {
-        'ducted.message': safeString(error.message),
+        'ducted.message': errorText(error),
         'ducted.attempt': attempt,
         'ducted.delay_ms': delayMs,
       }),
@@ -118,7 +117,6 @@ interface RunInfo {
   readonly outer: Context;
   /** Added to `performance.now()`, it gives the time of day. With one clock for a run, its spans nest exactly. */
   readonly epochMs: number;
-  ended: boolean;
 }
 
 interface Node {
@@ -130,8 +128,12 @@ interface Node {
   childErrors?: WeakSet<Error>;
 }
 
-const RUN = createContextKey('ducted.run');
 const MAX_PATH_LENGTH = 500;
+
+/** Given the error itself, the SDK would record an abort's type as 20, and no message for an `AggregateError`. */
+function exceptionOf(error: Error): Exception {
+  return { name: errorType(error), message: errorText(error), stack: error.stack };
+}
 
 function now(run: RunInfo): number {
   return run.epochMs + performance.now();

@@ -3,6 +3,7 @@ import { hostProcess, Screen, type Painter, type ProgressStream } from './screen
 import { printable } from '../../text/controls.js';
 import { pluralize, formatCount, MARKS } from '../../text/text.js';
 import { truncate, widthOf } from '../../text/width.js';
+import { errorText } from '../watch/error-text.js';
 
 const EVERY_MS = 80;
 const SPINNER = '⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏';
@@ -47,7 +48,7 @@ export function liveTree(stream: ProgressStream, runs: ReadonlySet<ProgressRow>)
           const { ownError, dropped } = row;
           return [
             lineOf(row, MARKS.running, width(), paint),
-            ...(ownError ? [indent + paint('failed', printable(ownError.message))] : []),
+            ...(ownError ? [indent + paint('failed', printable(errorText(ownError)))] : []),
             ...(dropped ? [indent + paint('faint', `… ${pluralize(dropped, 'earlier step')}`)] : []),
           ];
         }),

@@ -1,6 +1,7 @@
 import type { ProgressRow, ProgressView } from './rows.js';
 import { isOpen, type ProgressStream } from './screen.js';
 import { printable } from '../../text/controls.js';
+import { errorText } from '../watch/error-text.js';
 
 /** For logs: a line when a step first ends, a total for those that repeat, and now and then what is under way. */
 export function plainLines(stream: ProgressStream, runs: ReadonlySet<ProgressRow>): ProgressView {
@@ -11,7 +12,7 @@ export function plainLines(stream: ProgressStream, runs: ReadonlySet<ProgressRow
     const error = row.ownError;
     const stats = row.stats(performance.now()).join(', ');
     const rest = `${row.inserted ? ' (inserted)' : ''} (${stats})`;
-    write(row, row.status, error ? `${rest}: ${printable(error.message)}` : rest);
+    write(row, row.status, error ? `${rest}: ${printable(errorText(error))}` : rest);
   };
   const logChanged = (row: ProgressRow): void => {
     row.children.forEach(logChanged);

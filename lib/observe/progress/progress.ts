@@ -6,6 +6,7 @@ import { hostProcess, type ProgressStream } from './screen.js';
 import { printable } from '../../text/controls.js';
 import { formatDuration } from '../../text/text.js';
 import { watch, type Observer } from '../watch/watch.js';
+import { errorText } from '../watch/error-text.js';
 
 /** The options of `showProgress`. */
 export interface ProgressOptions {
@@ -80,8 +81,13 @@ export function showProgress(target: object, options: ProgressOptions = {}): Obs
       refreshIfDue(performance.now());
     },
     warn: (ref, message) => note(ref, 'warning', message),
+    recover: (ref, error) => note(ref, 'warning', `recovered from: ${errorText(error)}`),
     retry: (ref, { attempt, delayMs, error }) =>
-      note(ref, 'retry', `attempt ${attempt} failed, next in ${formatDuration(delayMs)}: ${error.message}`),
+      note(
+        ref,
+        'retry',
+        `attempt ${attempt} failed, next in ${formatDuration(delayMs)}: ${errorText(error)}`,
+      ),
   });
 
   return {

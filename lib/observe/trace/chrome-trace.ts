@@ -1,4 +1,5 @@
 import type { TracedRun, TracedStep } from './recorder.js';
+import { errorText } from '../watch/error-text.js';
 
 /** The JSON form of Chrome's Trace Event Format. Times are in microseconds. */
 export interface ChromeTrace {
@@ -62,6 +63,7 @@ function argsOf({
   status,
   inserted,
   error,
+  recovered,
   warnings,
   retries,
   progress,
@@ -70,9 +72,10 @@ function argsOf({
   return {
     status,
     ...(inserted && { inserted }),
-    ...(error && { error: error.message }),
+    ...(error && { error: errorText(error) }),
+    ...(recovered && { recovered: errorText(recovered) }),
     ...(warnings.length > 0 && { warnings: [...warnings] }),
-    ...(retries.length > 0 && { retries: retries.map(({ message }) => message) }),
+    ...(retries.length > 0 && { retries: retries.map((retried) => errorText(retried)) }),
     ...(progress && { completed: Number(progress.completed) }),
     ...(Object.values(omitted).some(Boolean) && { omitted: { ...omitted } }),
   };

@@ -12,6 +12,8 @@ export interface TracedStep {
   inserted: boolean;
   /** Why the step failed. Missing if a failure elsewhere cut it short. */
   error?: Error;
+  /** The error that `recover` caught in this step. */
+  recovered?: Error;
   /** The messages of the step's warnings. */
   warnings: string[];
   /** The error of each attempt that was followed by another. */
@@ -73,11 +75,14 @@ export function recorder(onRun: (run: TracedRun) => void): Watcher<Entry> {
       if (error && !halted) step.error = error;
       if (entry.kept) return;
       // A step that was left out has children only if they failed.
-      if (step.error || step.children.length) return retainFailure(entry, parent!);
+      if (step.error || step.recovered || step.children.length) return retainFailure(entry, parent!);
       for (const message of step.warnings) addNote(parent!, 'warnings', message);
       nearestKept(parent!).omitted.warnings += step.omitted.warnings;
     },
     warn: (entry, message) => addNote(entry, 'warnings', message),
+    recover({ step }, error) {
+      step.recovered = error;
+    },
     retry: (entry, { error }) => addNote(entry, 'retries', error),
     progress({ step }, { completed, total }) {
       step.progress = { completed, total };

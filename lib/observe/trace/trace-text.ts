@@ -1,6 +1,7 @@
 import type { TracedRun, TracedStep } from './recorder.js';
 import { printable } from '../../text/controls.js';
 import { pluralize, formatDuration, formatProgress, MARKS } from '../../text/text.js';
+import { errorText } from '../watch/error-text.js';
 
 /** Deeper lines give their level as a number, or the text would grow with the square of the depth. */
 const MAX_INDENT = 40;
@@ -38,17 +39,18 @@ function headingOf(
   ].join('  ');
 }
 
-function notesOf({ children, warnings, retries, omitted, error }: TracedStep): string[] {
+function notesOf({ children, warnings, retries, omitted, error, recovered }: TracedStep): string[] {
   const leftOut = (count: number, one: string, many?: string): string[] =>
     count ? [`(${pluralize(count, one, many)} left out)`] : [];
   // An error is shown where it arose, and not again at each step that it passed through.
   const isSource = error && !children.some((child) => child.error === error);
   return [
     ...leftOut(omitted.children, 'step'),
-    ...retries.map(({ message }) => `retried after: ${message}`),
+    ...retries.map((retried) => `retried after: ${errorText(retried)}`),
     ...leftOut(omitted.retries, 'retry', 'retries'),
     ...warnings.map((message) => `warning: ${message}`),
     ...leftOut(omitted.warnings, 'warning'),
-    ...(isSource ? [`error: ${error.message}`] : []),
+    ...(isSource ? [`error: ${errorText(error)}`] : []),
+    ...(recovered ? [`recovered from: ${errorText(recovered)}`] : []),
   ];
 }
