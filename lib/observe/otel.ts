@@ -3,6 +3,7 @@ import {
   context,
   SpanStatusCode,
   trace,
+  type Attributes,
   type Context,
   type Exception,
   type Span,
@@ -11,6 +12,7 @@ import {
 import { assertArgument, checkOptions } from '../base/checks.js';
 import { intercept } from '../core/internal.js';
 import { errorText, errorType } from './watch/error-text.js';
+import { isoTime } from './watch/wait-text.js';
 import { watch, type Observer, type Start } from './watch/watch.js';
 
 export type { Observer } from './watch/watch.js';
@@ -71,7 +73,7 @@ export function instrument(target: object, options: InstrumentOptions = {}): Obs
   }
 
   /** A span that has ended takes nothing more, so a late warning goes to the nearest that has not. */
-  function addEvent(from: Node, name: string, attributes: Record<string, string | number>): void {
+  function addEvent(from: Node, name: string, attributes: Attributes): void {
     let node: Node | undefined = from;
     while (node && !open.has(node)) node = node.parent;
     node?.span.addEvent(name, { 'ducted.path': from.path, ...attributes }, now(from.run));
@@ -94,6 +96,16 @@ export function instrument(target: object, options: InstrumentOptions = {}): Obs
         'ducted.attempt': attempt,
         'ducted.delay_ms': delayMs,
       }),
+    wait(node, { for: kind, name, until }) {
+      // A retry has an event of its own.
+      if (kind === 'retry') return;
+      const time = isoTime(until);
+      addEvent(node, 'ducted.wait', {
+        'ducted.wait.for': kind,
+        ...(name && { 'ducted.wait.name': name }),
+        ...(time && { 'ducted.wait.until': time }),
+      });
+    },
     progress(node, { completed, total }) {
       if (open.has(node)) node.span.setAttributes({ 'ducted.completed': completed, 'ducted.total': total });
     },

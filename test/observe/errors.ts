@@ -16,7 +16,7 @@ async function observe(step) {
   showProgress(main, { stream: { isTTY: true, write: (text) => (written.live += text) } });
   instrument(main, { tracer });
   await main.run().catch(() => {});
-  const work = span('main > work');
+  const work = span('work');
   const texts = {
     ...written,
     text: traced.toText(),
@@ -49,7 +49,7 @@ t.test('every observer has words for an error without a message', async (t) => {
     t.strictSame(failed.lacking(text), [], text);
     t.equal(failed.work.status.message, text);
     let calls = 0;
-    const once = named('work', async () => void (calls++ || (await Promise.reject(error))));
+    const once = named('work', (ctx) => (calls++ ? ctx.done() : ctx.error(error)));
     t.strictSame((await observe(retry(once, { delayMs: 0 }))).lacking(text), [], `retried: ${text}`);
   }
 });

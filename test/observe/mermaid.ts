@@ -5,7 +5,7 @@ import { fileURLToPath } from 'node:url';
 import { buildSync } from 'esbuild';
 import fc from 'fast-check';
 import t from 'tap';
-import { always, match, named, parallel, pipe, retry, timeout, undoable, when } from 'ducted';
+import { always, match, named, parallel, pipe, race, retry, sleep, timeout, undoable, waitFor, when } from 'ducted';
 import { branch, concurrent, etl } from 'ducted/etl';
 import { mermaid } from 'ducted/observe';
 import { memory, workflow } from 'ducted/workflow';
@@ -71,6 +71,19 @@ t.test('in Chromium', skipWithout('chromium'), async (t) => {
       method -"card"-> charge (retry, timeout); method -otherwise-> invoice; charge (retry, timeout) --> •;
       invoice --> •; • --> parallel; parallel --> mail; parallel --> nothing; mail --> •; nothing --> •;
       • --> ship; ship -undo-> recall; ship --> print; print -always-> tidy`;
+    t.strictSame(arrows, wanted.split(/;\s+/).sort());
+  });
+
+  t.test('a race is a fork, and a step that waits says so', async (t) => {
+    const { arrows } = await draw(
+      pipe({
+        pause: sleep('1h'),
+        answer: race([timeout(waitFor('yes'), '3d'), pipe({ no: waitFor('no') }).named('refuse')]),
+        ship: step('other'),
+      }),
+    );
+    const wanted = `pause (sleep) --> answer (race); answer (race) --> waitFor (timeout); answer (race) --> refuse;
+      waitFor (timeout) --> •; refuse --> •; • --> ship`;
     t.strictSame(arrows, wanted.split(/;\s+/).sort());
   });
 

@@ -103,7 +103,7 @@ t.test('an error marks each span that it ends, and is recorded where it arose', 
     ['optional', 'charge', 'parallel', 'work'],
   );
   t.strictSame(
-    namesOf(({ events }) => events.length),
+    namesOf(({ events }) => events.some(({ name }) => name === 'exception')),
     ['optional', 'charge'],
   );
   t.strictSame(

@@ -27,7 +27,9 @@ interface Ends {
   readonly exit: string;
 }
 
-const FORKS = ['when', 'match', 'parallel', 'branch', 'merge'];
+const FORKS = ['when', 'match', 'parallel', 'race', 'branch', 'merge'];
+/** These hold no step, but a reader should see that the run waits there. */
+const WAITS = ['sleep', 'waitFor'];
 const BRANCH_LABELS: Record<string, string> = { step: 'yes', otherwise: 'no' };
 /** Past this many lines, what was drawn once is only referred to: shared parts could double the size at each level. */
 const MAX_REPEATING_LINES = 500;
@@ -163,6 +165,7 @@ function unwrap(
   let shape;
   while ((shape = descriptorOf(value)) && 'helper' in shape && !FORKS.includes(shape.helper)) {
     const inside = Object.values(shape.inside);
+    if (!inside.length && WAITS.includes(shape.helper)) words.push(shape.helper);
     if (inside.length !== 1) break;
     if (shape.helper === 'named') chosen ??= ownName(value);
     else if (shape.helper !== 'asStep') words.push(shape.helper);
@@ -171,6 +174,8 @@ function unwrap(
   const name = chosen || ownName(value) || fallback;
   // The name of a `when` is that of its step, which is drawn beneath it.
   const title = !chosen && shape && 'helper' in shape && shape.helper === 'when' ? 'when' : name;
+  // A fork under a name of its own still says that only one branch wins.
+  if (shape && 'helper' in shape && shape.helper === 'race') words.push('race');
   const extras = words.filter((word) => word !== title).join(', ');
   return { value, name, label: extras ? `${title} (${extras})` : title };
 }

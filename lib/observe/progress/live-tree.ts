@@ -10,7 +10,7 @@ const SPINNER = '⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏';
 const BAR_WIDTH = 20;
 /** A name is cut to this before a statistic is dropped. */
 const MIN_NAME_WIDTH = 12;
-const COLOURS = { running: 36, done: 32, failed: 31, halted: 2, note: 33, faint: 2 };
+const COLOURS = { running: 36, waiting: 33, done: 32, failed: 31, halted: 2, note: 33, faint: 2 };
 
 type Paint = (colour: keyof typeof COLOURS, text: string) => string;
 
@@ -78,22 +78,25 @@ function chooseRows(rows: ProgressRow[], count: number): ProgressRow[] {
 /** When room is short the bar shrinks and goes, then the name is cut, then statistics go. */
 function lineOf(row: ProgressRow, spinner: string, width: number, paint: Paint): string {
   const { status, progress } = row;
-  const mark = paint(status, status === 'running' ? spinner : MARKS[status]);
+  const mark = paint(status, status === 'running' ? spinner : MARKS[status === 'waiting' ? 'running' : status]);
   if (width < 3) return mark;
   const indent = ' '.repeat(Math.min(row.depth * 2, Math.floor(width / 4)));
   const available = width - indent.length - 2;
   const name = `${row.inserted ? '+ ' : ''}${row.name}`;
+  const wait = row.waitText;
   const stats = row.stats(performance.now()).map((stat) => `  ${stat}`);
+  if (wait) stats.unshift(`  ${truncate(`waiting ${wait}`, Math.max(available - MIN_NAME_WIDTH - 2, 1))}`);
   const nameWidth = widthOf(name);
-  while (stats.length && Math.min(nameWidth, MIN_NAME_WIDTH) + stats.join('').length > available) stats.pop();
+  while (stats.length && Math.min(nameWidth, MIN_NAME_WIDTH) + widthOf(stats.join('')) > available) stats.pop();
   const tail = stats.join('');
+  const tailWidth = widthOf(tail);
   // Room is set aside for the statistics to grow, so that the bar keeps its length.
-  const barWidth = Math.min(available - nameWidth - 2 - Math.ceil(tail.length / 8) * 8, BAR_WIDTH);
+  const barWidth = Math.min(available - nameWidth - 2 - Math.ceil(tailWidth / 8) * 8, BAR_WIDTH);
   let bar = '';
-  if (status === 'running' && progress?.total && barWidth >= 5) {
+  if (row.running && progress?.total && barWidth >= 5) {
     const share = Number(progress.completed) / Number(progress.total) || 0;
     const full = Math.floor(Math.min(Math.max(share, 0), 1) * barWidth);
     bar = `  ${paint('running', '█'.repeat(full))}${paint('faint', '░'.repeat(barWidth - full))}`;
   }
-  return `${indent}${mark} ${truncate(name, available - tail.length)}${bar}${paint('faint', tail)}`;
+  return `${indent}${mark} ${truncate(name, available - tailWidth)}${bar}${paint('faint', tail)}`;
 }

@@ -11,7 +11,8 @@ export function plainLines(stream: ProgressStream, runs: ReadonlySet<ProgressRow
   const log = (row: ProgressRow): void => {
     const error = row.ownError;
     const stats = row.stats(performance.now()).join(', ');
-    const rest = `${row.inserted ? ' (inserted)' : ''} (${stats})`;
+    const wait = row.waitText;
+    const rest = `${row.inserted ? ' (inserted)' : ''}${wait ? ` ${wait}` : ''} (${stats})`;
     write(row, row.status, error ? `${rest}: ${printable(errorText(error))}` : rest);
   };
   const logChanged = (row: ProgressRow): void => {
@@ -24,8 +25,14 @@ export function plainLines(stream: ProgressStream, runs: ReadonlySet<ProgressRow
   return {
     everyMs: 5000,
     refresh() {
-      const busy = [...runs].slice(0, MAX_BUSY).flatMap((run) => run.all().filter((row) => row.isBusy));
+      const busy = [...runs].slice(0, MAX_BUSY).flatMap((run) => run.all().filter(isNews));
       busy.slice(0, MAX_BUSY).forEach(log);
+    },
+    wait(row, wait) {
+      // A retry has a line of its own.
+      if (wait.for === 'retry' || row.loggedWait || row.status !== 'waiting') return;
+      row.loggedWait = true;
+      log(row);
     },
     note: (row, kind, text) => write(row, kind, `: ${text}`),
     endStep(row) {
@@ -36,3 +43,8 @@ export function plainLines(stream: ProgressStream, runs: ReadonlySet<ProgressRow
 }
 
 const MAX_BUSY = 20;
+
+/** A wait may take days, so the first that was logged is not logged again every five seconds. */
+function isNews(row: ProgressRow): boolean {
+  return row.isBusy && !(row.status === 'waiting' && row.loggedWait && row.ended === 0 && !row.progress);
+}

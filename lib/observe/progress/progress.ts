@@ -80,6 +80,12 @@ export function showProgress(target: object, options: ProgressOptions = {}): Obs
       if (isOwn) row.progress = progress;
       refreshIfDue(performance.now());
     },
+    wait({ row, isOwn }, wait) {
+      if (!isOwn) return;
+      row.waits.add(wait);
+      view.wait?.(row, wait);
+    },
+    endWait: ({ row }, wait) => row.waits.delete(wait),
     warn: (ref, message) => note(ref, 'warning', message),
     recover: (ref, error) => note(ref, 'warning', `recovered from: ${errorText(error)}`),
     retry: (ref, { attempt, delayMs, error }) =>

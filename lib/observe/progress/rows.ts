@@ -1,6 +1,7 @@
 import { printable } from '../../text/controls.js';
 import { formatCount, formatDuration, formatProgress } from '../../text/text.js';
-import type { Progress, Start } from '../watch/watch.js';
+import { waitText } from '../watch/wait-text.js';
+import type { Progress, Start, Wait } from '../watch/watch.js';
 
 /** A line of the display. All the calls of one name under one row share it, so a million records need a few rows. */
 export class ProgressRow {
@@ -20,6 +21,8 @@ export class ProgressRow {
   /** Whether a failure elsewhere cut the last call short. */
   halted = false;
   progress: Progress | undefined;
+  /** The waits of its calls that are under way, oldest first. */
+  readonly waits = new Set<Wait>();
   /** How many warnings and retries it had. */
   notes = 0;
   /** On a root: which run of the display this is, and how many rows it has made. */
@@ -27,6 +30,8 @@ export class ProgressRow {
   rowCount = 0;
   /** How many of the row's calls `plainLines` has logged. */
   logged = 0;
+  /** Whether `plainLines` has logged that it waits. */
+  loggedWait = false;
   #busyMs = 0;
   #sinceMs = 0;
   #failedAtMs = -1;
@@ -40,8 +45,15 @@ export class ProgressRow {
     this.root.rowCount++;
   }
 
-  get status(): 'running' | 'done' | 'failed' | 'halted' {
-    return this.running ? 'running' : this.error ? 'failed' : this.halted ? 'halted' : 'done';
+  get status(): 'running' | 'waiting' | 'done' | 'failed' | 'halted' {
+    if (this.running) return this.waits.size >= this.running ? 'waiting' : 'running';
+    return this.error ? 'failed' : this.halted ? 'halted' : 'done';
+  }
+
+  /** What the row waits for, if all its calls do. */
+  get waitText(): string | undefined {
+    const [oldest] = this.waits;
+    return this.status === 'waiting' ? printable(waitText(oldest!)) : undefined;
   }
 
   get path(): string {
@@ -81,6 +93,7 @@ export class ProgressRow {
     if (error || this.#failedAtMs < this.#sinceMs) this.error = error;
     if (error) this.#failedAtMs = nowMs;
     if (--this.running) return;
+    this.waits.clear();
     this.#busyMs += nowMs - this.#sinceMs;
     if (this.root.rowCount > MAX_ROWS && this.parent && !error) this.children.clear();
   }
@@ -126,6 +139,7 @@ export interface ProgressView {
   readonly everyMs: number;
   refresh(): void;
   note(row: ProgressRow, kind: Note, text: string): void;
+  wait?(row: ProgressRow, wait: Wait): void;
   endStep?(row: ProgressRow): void;
   /** Also called for a run that is under way when the display stops. */
   endRun(run: ProgressRow): void;

@@ -1,5 +1,6 @@
 import type { TracedRun, TracedStep } from './recorder.js';
 import { errorText } from '../watch/error-text.js';
+import { waitText } from '../watch/wait-text.js';
 
 /** The JSON form of Chrome's Trace Event Format. Times are in microseconds. */
 export interface ChromeTrace {
@@ -64,6 +65,8 @@ function argsOf({
   inserted,
   error,
   recovered,
+  waiting,
+  waited,
   warnings,
   retries,
   progress,
@@ -74,6 +77,8 @@ function argsOf({
     ...(inserted && { inserted }),
     ...(error && { error: errorText(error) }),
     ...(recovered && { recovered: errorText(recovered) }),
+    ...(waiting && { waiting: waitText(waiting) }),
+    ...(waited && { waited: waitText(waited) }),
     ...(warnings.length > 0 && { warnings: [...warnings] }),
     ...(retries.length > 0 && { retries: retries.map((retried) => errorText(retried)) }),
     ...(progress && { completed: Number(progress.completed) }),

@@ -1,4 +1,4 @@
-import type { Start, Watcher } from '../watch/watch.js';
+import type { Start, Wait, Watcher } from '../watch/watch.js';
 
 /** One call of a step, as `trace` records it. */
 export interface TracedStep {
@@ -14,6 +14,10 @@ export interface TracedStep {
   error?: Error;
   /** The error that `recover` caught in this step. */
   recovered?: Error;
+  /** What the step waits for now: a `sleep`, a message or its next attempt. Its status stays `'running'`. */
+  waiting?: Wait;
+  /** The step's last `sleep` or wait for a message, once that is over. */
+  waited?: Wait;
   /** The messages of the step's warnings. */
   warnings: string[];
   /** The error of each attempt that was followed by another. */
@@ -48,6 +52,8 @@ interface Entry {
   /** Whether the step was kept within the run's budget, and so may keep children that do not fail. */
   readonly withinBudget: boolean;
   names?: Map<string, number>;
+  /** The waits under way, oldest first. The items of an `each` may wait side by side. */
+  waits?: Set<Wait>;
   retainedFailures: number;
   /** The latest failed child, which is kept beyond all limits. */
   latestFailure?: TracedStep;
@@ -73,6 +79,7 @@ export function recorder(onRun: (run: TracedRun) => void): Watcher<Entry> {
       step.durationMs = performance.now() - step.startMs;
       step.status = error ? 'failed' : 'done';
       if (error && !halted) step.error = error;
+      entry.waits?.forEach((wait) => endWait(entry, wait));
       if (entry.kept) return;
       // A step that was left out has children only if they failed.
       if (step.error || step.recovered || step.children.length) return retainFailure(entry, parent!);
@@ -83,6 +90,11 @@ export function recorder(onRun: (run: TracedRun) => void): Watcher<Entry> {
     recover({ step }, error) {
       step.recovered = error;
     },
+    wait(entry, wait) {
+      (entry.waits ??= new Set()).add(wait);
+      entry.step.waiting ??= wait;
+    },
+    endWait,
     retry: (entry, { error }) => addNote(entry, 'retries', error),
     progress({ step }, { completed, total }) {
       step.progress = { completed, total };
@@ -93,6 +105,14 @@ export function recorder(onRun: (run: TracedRun) => void): Watcher<Entry> {
 function stepOf({ name, startMs, inserted }: Start): TracedStep {
   const omitted = { children: 0, warnings: 0, retries: 0 };
   return { name, status: 'running', startMs, inserted, warnings: [], retries: [], children: [], omitted };
+}
+
+function endWait({ step, waits }: Entry, wait: Wait): void {
+  if (!waits?.delete(wait)) return;
+  if (wait.for !== 'retry') step.waited = wait;
+  const [oldest] = waits;
+  if (oldest) step.waiting = oldest;
+  else delete step.waiting;
 }
 
 function addChild(parent: Entry, step: TracedStep): boolean {

@@ -2,6 +2,7 @@ import type { TracedRun, TracedStep } from './recorder.js';
 import { printable } from '../../text/controls.js';
 import { pluralize, formatDuration, formatProgress, MARKS } from '../../text/text.js';
 import { errorText } from '../watch/error-text.js';
+import { waitText } from '../watch/wait-text.js';
 
 /** Deeper lines give their level as a number, or the text would grow with the square of the depth. */
 const MAX_INDENT = 40;
@@ -27,14 +28,16 @@ function textOfRun(run: TracedRun): string {
 }
 
 function headingOf(
-  { name, status, error, inserted, progress, durationMs }: TracedStep,
+  { name, status, error, inserted, progress, durationMs, waiting, waited }: TracedStep,
   suffix: string,
 ): string {
   const halted = status === 'failed' && !error;
+  const underWay = waiting ? `waiting ${waitText(waiting)}` : 'running';
   return [
     `${MARKS[halted ? 'halted' : status]} ${name}${inserted ? ' (inserted)' : suffix}`,
     ...(progress ? [formatProgress(progress)] : []),
-    durationMs === undefined ? 'running' : formatDuration(durationMs),
+    durationMs === undefined ? underWay : formatDuration(durationMs),
+    ...(waited && durationMs !== undefined ? [`waited ${waitText(waited)}`] : []),
     ...(halted ? ['halted'] : []),
   ].join('  ');
 }

@@ -1,10 +1,10 @@
 import { RUN_EMITTER } from '../../base/descriptor.js';
 import type { Emitter } from '../../core/emitter.js';
-import { watchRuns, type Watcher as CoreWatcher } from '../../core/internal.js';
+import { watchRuns, type Wait, type Watcher as CoreWatcher } from '../../core/internal.js';
 import { safeString } from '../../text/text.js';
 import { checkObservable, kindOf, ownName } from './target.js';
 
-export type { Progress, Retry, Start } from '../../core/internal.js';
+export type { Progress, Retry, Start, Wait } from '../../core/internal.js';
 
 /** What `trace`, `showProgress` and `instrument` return: an observer of a pipe, a job or a workflow. */
 export interface Observer {
@@ -14,6 +14,7 @@ export interface Observer {
 
 export interface Watcher<Node> extends Omit<CoreWatcher<Node>, 'warn'> {
   warn(node: Node, message: string): void;
+  endWait?(node: Node, wait: Wait): void;
 }
 
 /** Turns the events of `target` into calls of `watcher`, until the returned function is called. */
