@@ -160,7 +160,7 @@ t.test('a long run is bounded, and keeps its failures', async (t) => {
   await work.run();
   const { children, omitted } = traced.runs[0].children[0];
   t.strictSame([children.length, omitted.children], [101, 4899]);
-  t.match(traced.toText(), /error: bad item\n +\(4,899 steps left out\)$/);
+  t.match(traced.toText(), /error: bad item\n +recovered from: bad item\n +\(4,899 steps left out\)$/);
 });
 
 t.test('a trace of 10,000 levels of nesting can be written out', async (t) => {
