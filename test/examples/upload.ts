@@ -53,49 +53,55 @@ t.test('the upload page', skipWithout('chromium'), async (t) => {
     t.ok(files.every(({ name, buffer }) => published.get(name).equals(buffer)));
   });
 
-  t.test('waits for a click when the attempts are used up, and then sends only what is missing', async (t) => {
-    let isDown = true;
-    const resent = [];
-    const { page, published, says, click, bars } = await start(t, (name, offset) => {
-      if (isDown) return offset === 3 * PART && 503;
-      if (name === 'holiday.mov') resent.push(offset);
-    });
-    await says('cannot be reached');
-    if (process.env.SCREENSHOT) await page.screenshot({ path: process.env.SCREENSHOT });
-    const [share, ...others] = await bars();
-    t.ok(share > 0 && share < 1, `${share} of the first file is shown as sent`);
-    t.strictSame(others, [0, 0]);
-    isDown = false;
-    await click('Try again');
-    await click('Publish');
-    await says('Published');
-    t.equal(resent.length, (1 - share) * 4);
-    t.ok(published.get('holiday.mov').equals(files[0].buffer));
-  });
+  t.test(
+    'waits for a click when the attempts are used up, and then sends only what is missing',
+    async (t) => {
+      let isDown = true;
+      const resent = [];
+      const { page, published, says, click, bars } = await start(t, (name, offset) => {
+        if (isDown) return offset === 3 * PART && 503;
+        if (name === 'holiday.mov') resent.push(offset);
+      });
+      await says('cannot be reached');
+      if (process.env.SCREENSHOT) await page.screenshot({ path: process.env.SCREENSHOT });
+      const [share, ...others] = await bars();
+      t.ok(share > 0 && share < 1, `${share} of the first file is shown as sent`);
+      t.strictSame(others, [0, 0]);
+      isDown = false;
+      await click('Try again');
+      await click('Publish');
+      await says('Published');
+      t.equal(resent.length, (1 - share) * 4);
+      t.ok(published.get('holiday.mov').equals(files[0].buffer));
+    },
+  );
 
-  t.test('cancelling stops the requests under way and discards the draft, and the page can start anew', async (t) => {
-    const parts = new EventEmitter();
-    const firstPart = once(parts, 'part');
-    let isHanging = true;
-    const { page, drafts, published, choose, says, click } = await start(
-      t,
-      () => isHanging && new Promise(() => parts.emit('part')),
-    );
-    await firstPart;
-    t.equal(drafts.size, 1);
-    const dropped = page.waitForEvent('requestfailed');
-    await click('Cancel');
-    t.equal((await dropped).method(), 'PUT');
-    await says('Cancelled.');
-    t.equal(drafts.size, 0);
+  t.test(
+    'cancelling stops the requests under way and discards the draft, and the page can start anew',
+    async (t) => {
+      const parts = new EventEmitter();
+      const firstPart = once(parts, 'part');
+      let isHanging = true;
+      const { page, drafts, published, choose, says, click } = await start(
+        t,
+        () => isHanging && new Promise(() => parts.emit('part')),
+      );
+      await firstPart;
+      t.equal(drafts.size, 1);
+      const dropped = page.waitForEvent('requestfailed');
+      await click('Cancel');
+      t.equal((await dropped).method(), 'PUT');
+      await says('Cancelled.');
+      t.equal(drafts.size, 0);
 
-    isHanging = false;
-    await choose();
-    await says('Publish it?');
-    await click('Cancel');
-    await says('Cancelled.');
-    t.strictSame([drafts.size, published.size], [0, 0], 'cancelling at the confirmation discards it too');
-  });
+      isHanging = false;
+      await choose();
+      await says('Publish it?');
+      await click('Cancel');
+      await says('Cancelled.');
+      t.strictSame([drafts.size, published.size], [0, 0], 'cancelling at the confirmation discards it too');
+    },
+  );
 
   t.test('a refusal is not retried, and discards the draft', async (t) => {
     let refusals = 0;

@@ -23,4 +23,3 @@ t.test('observers behind a Proxy can be read and stopped', async (t) => {
   t.match(state.traced.toText(), /^✓ main/);
   t.equal(written, '');
 });
-

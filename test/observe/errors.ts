@@ -66,5 +66,5 @@ t.test('a lazy thenable that a step returns runs inside its span', async (t) => 
   const main = pipe(named('query', () => ({ then: (resolve) => (mark('sql'), resolve()) }))).named('main');
   instrument(main, { tracer });
   await main.run();
-  t.strictSame(paths().toSorted(), ['main', 'main > query', 'main > query > sql']);
+  t.strictSame(paths(), ['main', 'main > query', 'main > query > sql']);
 });

@@ -5,7 +5,20 @@ import { fileURLToPath } from 'node:url';
 import { buildSync } from 'esbuild';
 import fc from 'fast-check';
 import t from 'tap';
-import { always, match, named, parallel, pipe, race, retry, sleep, timeout, undoable, waitFor, when } from 'ducted';
+import {
+  always,
+  match,
+  named,
+  parallel,
+  pipe,
+  race,
+  retry,
+  sleep,
+  timeout,
+  undoable,
+  waitFor,
+  when,
+} from 'ducted';
 import { branch, concurrent, etl } from 'ducted/etl';
 import { mermaid } from 'ducted/observe';
 import { memory, workflow } from 'ducted/workflow';

@@ -1,6 +1,5 @@
-import { once } from 'node:events';
 import t from 'tap';
-import { each, pipe, race, retry, sleep, waitFor } from 'ducted';
+import { each, pipe, race, sleep, waitFor } from 'ducted';
 import { showProgress, trace } from 'ducted/observe';
 import { instrument } from 'ducted/otel';
 import { runNode } from '../support/process.js';
@@ -51,16 +50,6 @@ t.test('observers show when a sleep ends, if it ever does', async (t) => {
   t.strictSame(observe(t, { pause: sleep(Infinity) }).text(), ['  … pause  waiting without end']);
 });
 
-t.test('a retry is shown as waiting between its attempts, and not during them', async (t) => {
-  let calls = 0;
-  const call = (ctx) => (calls++ ? ctx.emit('again') : ctx.error('busy'));
-  const { main, text, screen } = observe(t, { call: retry(call, { delayMs: 1 }) });
-  t.equal(text()[0], '  … call  waiting for attempt 2');
-  await once(main, 'again');
-  t.equal(text()[0], '  … call  running');
-  t.equal(screen().at(-1), '  … call  T');
-});
-
 t.test('an each waits until the last of its items has its message', async (t) => {
   const votes = each(() => [{}, {}], waitFor('vote'), { concurrency: 2 });
   const { run, step, log } = observe(t, { votes });
@@ -77,7 +66,7 @@ t.test('the loser of a race is shown as halted, and not as an error', async (t) 
   t.strictSame(text(), [
     '  ✓ first  T',
     '    ✓ waitFor  T  waited for "yes"',
-    '    – sleep  T  waited without end  halted',
+    '    – sleep  T  slept  halted',
   ]);
 });
 

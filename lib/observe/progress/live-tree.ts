@@ -78,7 +78,10 @@ function chooseRows(rows: ProgressRow[], count: number): ProgressRow[] {
 /** When room is short the bar shrinks and goes, then the name is cut, then statistics go. */
 function lineOf(row: ProgressRow, spinner: string, width: number, paint: Paint): string {
   const { status, progress } = row;
-  const mark = paint(status, status === 'running' ? spinner : MARKS[status === 'waiting' ? 'running' : status]);
+  const mark = paint(
+    status,
+    status === 'running' ? spinner : MARKS[status === 'waiting' ? 'running' : status],
+  );
   if (width < 3) return mark;
   const indent = ' '.repeat(Math.min(row.depth * 2, Math.floor(width / 4)));
   const available = width - indent.length - 2;
@@ -87,7 +90,8 @@ function lineOf(row: ProgressRow, spinner: string, width: number, paint: Paint):
   const stats = row.stats(performance.now()).map((stat) => `  ${stat}`);
   if (wait) stats.unshift(`  ${truncate(`waiting ${wait}`, Math.max(available - MIN_NAME_WIDTH - 2, 1))}`);
   const nameWidth = widthOf(name);
-  while (stats.length && Math.min(nameWidth, MIN_NAME_WIDTH) + widthOf(stats.join('')) > available) stats.pop();
+  while (stats.length && Math.min(nameWidth, MIN_NAME_WIDTH) + widthOf(stats.join('')) > available)
+    stats.pop();
   const tail = stats.join('');
   const tailWidth = widthOf(tail);
   // Room is set aside for the statistics to grow, so that the bar keeps its length.

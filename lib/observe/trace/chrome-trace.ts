@@ -1,6 +1,6 @@
 import type { TracedRun, TracedStep } from './recorder.js';
 import { errorText } from '../watch/error-text.js';
-import { waitText } from '../watch/wait-text.js';
+import { waitedText, waitText } from '../watch/wait-text.js';
 
 /** The JSON form of Chrome's Trace Event Format. Times are in microseconds. */
 export interface ChromeTrace {
@@ -78,7 +78,7 @@ function argsOf({
     ...(error && { error: errorText(error) }),
     ...(recovered && { recovered: errorText(recovered) }),
     ...(waiting && { waiting: waitText(waiting) }),
-    ...(waited && { waited: waitText(waited) }),
+    ...(waited && { waited: waitedText(waited) }),
     ...(warnings.length > 0 && { warnings: [...warnings] }),
     ...(retries.length > 0 && { retries: retries.map((retried) => errorText(retried)) }),
     ...(progress && { completed: Number(progress.completed) }),

@@ -2,7 +2,7 @@ import type { TracedRun, TracedStep } from './recorder.js';
 import { printable } from '../../text/controls.js';
 import { pluralize, formatDuration, formatProgress, MARKS } from '../../text/text.js';
 import { errorText } from '../watch/error-text.js';
-import { waitText } from '../watch/wait-text.js';
+import { waitedText, waitText } from '../watch/wait-text.js';
 
 /** Deeper lines give their level as a number, or the text would grow with the square of the depth. */
 const MAX_INDENT = 40;
@@ -37,7 +37,7 @@ function headingOf(
     `${MARKS[halted ? 'halted' : status]} ${name}${inserted ? ' (inserted)' : suffix}`,
     ...(progress ? [formatProgress(progress)] : []),
     durationMs === undefined ? underWay : formatDuration(durationMs),
-    ...(waited && durationMs !== undefined ? [`waited ${waitText(waited)}`] : []),
+    ...(waited && durationMs !== undefined ? [waitedText(waited)] : []),
     ...(halted ? ['halted'] : []),
   ].join('  ');
 }
