@@ -51,6 +51,15 @@ export function breaker<In = Untyped, Out = never>(
   const onEnd = (frame: Frame, from: Circuit): void => {
     const call = frame.parentCall!;
     const error = frame.failure?.error;
+    if (wasInterrupted(frame)) from.trial = undefined;
+    else if (error) return judge(frame, from, error);
+    else record(call, from);
+    settleParent(frame);
+  };
+
+  /** Asks `when` whether the error counts. */
+  const judge = (frame: Frame, from: Circuit, error: Error): void => {
+    const call = frame.parentCall!;
     const decide = (counts: unknown): void => {
       record(call, from, counts ? error : undefined);
       settleParent(frame);
@@ -59,13 +68,9 @@ export function breaker<In = Untyped, Out = never>(
       warnOfLaterFailure({ error: toError(reason), call });
       decide(true);
     };
-    if (wasInterrupted(frame)) {
-      from.trial = undefined;
-      return settleParent(frame);
-    }
     let counts;
     try {
-      counts = error && when(error);
+      counts = when(error);
     } catch (reason) {
       return onBadWhen(reason);
     }

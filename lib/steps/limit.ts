@@ -1,6 +1,6 @@
 import { checkCount, checkOptions } from '../base/checks.js';
 import type { Opaque, ResolveInput, Untyped } from '../core/inference.js';
-import { FrameFlags, type Frame } from '../core/model.js';
+import { FrameFlags, type Frame, type OnEnd } from '../core/model.js';
 import { settleParent } from '../core/settle.js';
 import type { Step, StepFunction } from '../core/types.js';
 import { createChildFrame, type HelperCall } from './helper.js';
@@ -40,48 +40,60 @@ export function limit(step: unknown, n: number, options: LimitOptions<never> = {
   const { by } = checkOptions('limit()', options, ['by']);
   const pools = new Map<unknown, Slots>();
   /** Each call under way lends its slot to the calls of its key inside it, one at a time: they would wait for it for ever. */
-  const lenders = new Map<Frame, { readonly pool: Slots; lent?: Slots }>();
+  const loans = new WeakMap<Frame, Slots>();
 
   const lentTo = (call: HelperCall, pool: Slots): Slots | undefined => {
-    for (let frame: Frame | undefined = call.$$frame; frame; frame = frame.parentFrame) {
-      const lender = lenders.get(frame);
-      if (lender?.pool === pool) return (lender.lent ??= { free: 1, line: new Line() });
-    }
+    let frame: Frame | undefined = call.$$frame;
+    while (frame && (frame.onEnd as Slots['onEnd'] | undefined)?.pool !== pool) frame = frame.parentFrame;
+    if (frame && !loans.has(frame)) loans.set(frame, createSlots(1, pool));
+    return frame && loans.get(frame);
   };
 
-  const enter = (call: HelperCall, key: unknown, pool: Slots, from: Slots): void => {
-    const frame = createChildFrame(call, step, FrameFlags.Wrapper, () => {
-      lenders.delete(frame);
-      const next = from.line.first;
-      if (next) next(from);
-      else if (++from.free === n && from === pool && by) pools.delete(key);
-      settleParent(frame);
-    });
-    lenders.set(frame, { pool });
-    frame.start();
-  };
+  const enter = (call: HelperCall, from: Slots): void =>
+    createChildFrame(call, step, FrameFlags.Wrapper, from.onEnd).start();
 
   return defineKeyedHelper('limit', step, by, (call, key) => {
-    const pool = pools.get(key) ?? { free: n, line: new Line() };
-    if (pool.free === n) pools.set(key, pool);
+    let pool = pools.get(key);
+    if (!pool) pools.set(key, (pool = createSlots(n, undefined, by && (() => pools.delete(key)))));
     const lent = lentTo(call, pool);
     const from = lent?.free ? lent : pool;
-    if (from.free) {
-      from.free--;
-      return enter(call, key, pool, from);
-    }
-    const onTurn = (given: Slots): void => {
-      leave();
-      endWait(() => enter(call, key, pool, given));
-    };
-    const places = [pool.line.join(onTurn), lent?.line.join(onTurn)];
-    const leave = (): void => places.forEach((place) => place?.leave());
-    const endWait = beginWait(call, leave);
+    if (!from.free) return waitForSlot(call, pool, lent, enter);
+    from.free--;
+    enter(call, from);
   });
 }
 
-/** A slot that is given up goes to the call that has waited longest, and is free only if there is none. */
 interface Slots {
   free: number;
   readonly line: Line<(slots: Slots) => void>;
+  /** Of the frames that hold one of them. It also marks those frames, which saves a `Map` of them. */
+  readonly onEnd: OnEnd & { pool?: Slots };
+}
+
+/** The slots of a key, or with `pool`, one that is lent from there. */
+function createSlots(size: number, pool?: Slots, onIdle?: () => void): Slots {
+  const onEnd: Slots['onEnd'] = (frame) => {
+    const next = slots.line.first;
+    if (next) next(slots);
+    else if (++slots.free === size) onIdle?.();
+    settleParent(frame);
+  };
+  const slots: Slots = { free: size, line: new Line(), onEnd };
+  onEnd.pool = pool ?? slots;
+  return slots;
+}
+
+function waitForSlot(
+  call: HelperCall,
+  pool: Slots,
+  lent: Slots | undefined,
+  enter: (call: HelperCall, from: Slots) => void,
+): void {
+  const onTurn = (given: Slots): void => {
+    leave();
+    endWait(() => enter(call, given));
+  };
+  const places = [pool.line.join(onTurn), lent?.line.join(onTurn)];
+  const leave = (): void => places.forEach((place) => place?.leave());
+  const endWait = beginWait(call, leave);
 }
