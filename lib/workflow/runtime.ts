@@ -2,15 +2,19 @@ import { DuctedError, describeValue } from '../base/errors.js';
 import { keepUntilSettled, settlesWithin } from '../base/promises.js';
 import { inRootContext } from './async-context.js';
 import { nextTurn } from './storage/event-loop.js';
-import type { Definition } from './definition/definition.js';
+import { checkFinalStates, warningsAbout } from './definition/checks.js';
+import { Definition, type Transition } from './definition/definition.js';
 import type { Engine } from './execution/engine.js';
 import { Leases } from './execution/lease.js';
 import type { Store } from './model/ports.js';
-import type { Reporter } from './execution/reporter.js';
+import { Reporter } from './execution/reporter.js';
 import { Results } from './storage/results.js';
-import type { Settings } from './model/settings.js';
+import { settingsOf, type Settings, type WorkflowOptions } from './model/settings.js';
 import { Storage } from './storage/storage.js';
 import { areWorkersDisabled } from './worker-switch.js';
+import { DeadlockWatch } from './worker/deadlock.js';
+import { warnOfStranded } from './worker/stranded.js';
+import { listWorker } from './worker/twins.js';
 import { Worker } from './worker/worker.js';
 
 /** Waiting does not mend these. */
@@ -25,25 +29,35 @@ const starting = new Set<Runtime>();
 /** The life of a workflow in one process: it opens on first use, works, and closes. */
 export class Runtime {
   settings: Settings;
-  readonly #definition: Definition;
-  readonly #reporter: Reporter;
+  readonly definition = new Definition();
+  readonly reporter: Reporter;
   readonly #defaultStore: () => Store;
   readonly #calls = new Set<Promise<unknown>>();
+  readonly deadlocks = new DeadlockWatch();
+  readonly #warnings = new Set<string>();
+  /** The transitions that the worker has been told of. */
+  #started: readonly Transition[] = [];
+  #unlist: (() => void) | undefined;
   #opening: Promise<Engine> | undefined;
   #worker: Worker | undefined;
   #startTimer: NodeJS.Timeout | undefined;
   #closing: Promise<void> | undefined;
   #closed = false;
 
-  constructor(definition: Definition, settings: Settings, reporter: Reporter, defaultStore: () => Store) {
+  constructor(name: string, settings: Settings, defaultStore: () => Store) {
     this.settings = settings;
-    this.#definition = definition;
-    this.#reporter = reporter;
+    this.reporter = new Reporter(name, settings);
     this.#defaultStore = defaultStore;
   }
 
-  get isOpen(): boolean {
-    return !!this.#opening;
+  configure(options: WorkflowOptions): void {
+    if (this.#opening) {
+      throw new DuctedError(
+        'BAD_ARGUMENT',
+        `The workflow has started already. Set it up in the tick in which it is made, before any push.`,
+      );
+    }
+    this.settings = settingsOf({ ...this.settings, ...options });
   }
 
   /** Starts the worker after this tick, or tells it of states that are new. */
@@ -67,6 +81,26 @@ export class Runtime {
     return call.then();
   }
 
+  /** As `use`, for what sets documents going: a definition that is wrong refuses it. */
+  useDefinition<Result>(operation: (engine: Engine) => Promise<Result>): Promise<Result> {
+    return this.use((engine) => {
+      checkFinalStates(this.definition, this.settings);
+      return operation(engine);
+    });
+  }
+
+  /** For a wait on the document `id`, which `close` ends rather than waits for. */
+  async waitFor<Result>(id: string, wait: (engine: Engine) => Promise<Result>): Promise<Result> {
+    const dispose = this.deadlocks.add(id);
+    try {
+      const engine = await this.engine();
+      checkFinalStates(this.definition, this.settings);
+      return await wait(engine);
+    } finally {
+      dispose?.();
+    }
+  }
+
   engine(): Promise<Engine> {
     if (this.#closed) return Promise.reject(this.#closedError());
     return (this.#opening ??= inRootContext(() => this.#open()).catch((error) => {
@@ -81,7 +115,7 @@ export class Runtime {
 
   async #open(): Promise<Engine> {
     const { settings } = this;
-    const reporter = this.#reporter;
+    const reporter = this.reporter;
     const { concurrency, leaseMs } = settings;
     const onBackendError = reporter.onBackendError;
     const storage = await Storage.open(
@@ -91,7 +125,7 @@ export class Runtime {
     );
     const leases = new Leases(leaseMs, onBackendError);
     return {
-      definition: this.#definition,
+      definition: this.definition,
       settings,
       storage,
       reporter,
@@ -104,7 +138,7 @@ export class Runtime {
   #startWorkersOfStore(): void {
     const storeOf = ({ settings }: Runtime): unknown => settings.store ?? settings.stateStore;
     for (const runtime of starting) {
-      if (storeOf(runtime) === storeOf(this) && runtime.#reporter.workflow === this.#reporter.workflow)
+      if (storeOf(runtime) === storeOf(this) && runtime.reporter.workflow === this.reporter.workflow)
         runtime.#startNow();
     }
   }
@@ -124,32 +158,33 @@ export class Runtime {
     try {
       const engine = await this.engine();
       if (this.#closing) return;
-      this.#warnOfUnknownStates();
-      (this.#worker ??= new Worker(engine)).work(this.#definition.chosenBy(this.settings.work));
+      this.#checkDefinition(engine);
+      (this.#worker ??= new Worker(engine)).work(this.definition.chosenBy(this.settings.work));
     } catch (error) {
       if (this.#closing) return;
-      this.#reporter.onBackendError(error);
+      this.reporter.onBackendError(error);
       if (!FATAL_CODES.includes((error as DuctedError).code))
         this.#startTimer ??= setTimeout(() => this.#startNow(), REOPEN_MS);
     }
   }
 
-  /** Documents would wait in them without a word. */
-  #warnOfUnknownStates(): void {
-    const { work, initialState } = this.settings;
-    const { states } = this.#definition;
-    const named = { initialState: [initialState], work: typeof work === 'boolean' ? [] : work };
-    for (const [option, names] of Object.entries(named)) {
-      for (const name of names.filter((state) => !states.includes(state)))
-        this.#reporter.warn(
-          undefined,
-          `${option} names ${describeValue(name)}, which has no transitions. These have: ${states.join(', ')}.`,
-        );
+  #checkDefinition(engine: Engine): void {
+    const { definition, settings, reporter } = this;
+    checkFinalStates(definition, settings);
+    for (const warning of warningsAbout(definition, settings, this.#started)) {
+      if (!this.#warnings.has(warning)) reporter.warn(undefined, warning);
+      this.#warnings.add(warning);
     }
+    this.#started = definition.transitions;
+    if (this.#worker) return;
+    this.#unlist = listWorker(engine);
+    this.deadlocks.start(engine);
+    keepUntilSettled(this.#calls, warnOfStranded(engine).catch(reporter.onBackendError));
   }
 
   async #close(timeoutMs: number): Promise<void> {
     this.#cancelStart();
+    this.#unlist?.();
     const engine = await this.#opening?.catch(() => undefined);
     if (engine) {
       // Handlers that finish may still call the workflow.
@@ -174,7 +209,7 @@ export class Runtime {
   #closedError(): DuctedError {
     return new DuctedError(
       'CLOSED',
-      `The workflow ${describeValue(this.#reporter.workflow)} is closed. Make another with workflow().`,
+      `The workflow ${describeValue(this.reporter.workflow)} is closed. Make another with workflow().`,
     );
   }
 }

@@ -70,6 +70,8 @@ export interface Transition {
   readonly undo: AnyStep | undefined;
   /** The option `undo` was given, and stands for the undos of any undoable steps inside. */
   readonly hasOwnUndo: boolean;
+  /** It is only for a document that has just been pushed. */
+  readonly isForNewOnly?: boolean;
   /** Puts the transition's `timeoutMs` around a step. */
   readonly timed: (step: AnyStep) => AnyStep;
   /** Each leaves its verdict as the data. */
@@ -80,12 +82,18 @@ export interface Transition {
 
 /** The transitions of a workflow, by state. */
 export class Definition {
+  /** The states that are named after a function, which a minifier seems to have renamed. */
+  readonly minifiedNames: string[] = [];
   readonly #states = new Map<string, Transition[]>();
   /** A state that only leads into a pipe. */
   #entrance: { state: string; next: string } | undefined;
 
   get states(): string[] {
     return [...this.#states.keys()];
+  }
+
+  get transitions(): Transition[] {
+    return [...this.#states.values()].flat();
   }
 
   /** In the order in which they are tried. */
@@ -102,9 +110,13 @@ export class Definition {
     );
   }
 
+  /** Leads new documents from `state` to `next`. If the state has transitions, those stay for all other documents. */
   addEntrance(state: string, next: string): void {
-    this.add(state, async function begin() {}, { next });
-    this.#entrance = { state, next };
+    const others = this.of(state);
+    this.add(state, begin, { next });
+    const added = this.of(state).find(({ handler }) => handler === begin)!;
+    if (others.length) this.#states.set(state, [{ ...added, isForNewOnly: true }, ...others]);
+    else this.#entrance = { state, next };
   }
 
   add(
@@ -149,10 +161,14 @@ export class Definition {
     };
     this.#states.set(
       from,
-      [...this.of(from), transition].sort((a, b) => b.priority - a.priority),
+      [...this.of(from), transition].sort(
+        (a, b) => +!!b.isForNewOnly - +!!a.isForNewOnly || b.priority - a.priority,
+      ),
     );
   }
 }
+
+async function begin(): Promise<void> {}
 
 /** The undo of a handler that is an `undoable`, also inside helpers that succeed only if it has. */
 function undoIn(handler: unknown): unknown {

@@ -2,6 +2,7 @@ import { isPipe, type AnyStep } from '../../core/internal.js';
 import { assertArgument } from '../../base/checks.js';
 import { DuctedError, describeValue } from '../../base/errors.js';
 import { singleStep, type Jump } from '../../steps/single-step.js';
+import { hasMinifiedName } from './checks.js';
 import type { Definition } from './definition.js';
 import { JUMP } from './handler-context.js';
 import type { Settings } from '../model/settings.js';
@@ -35,8 +36,9 @@ export function defineFromPipe(
     );
     definition.add(names[place]!, durable, { next: names[place + 1] }, step);
   });
+  definition.minifiedNames.push(...names.filter((_, place) => hasMinifiedName(steps[place])));
   if (isLedTo || names[0] === initialState) return initialState;
   // A client that has no handlers pushes to the initial state that it knows of.
-  if (!definition.of(initialState).length) definition.addEntrance(initialState, names[0]!);
+  definition.addEntrance(initialState, names[0]!);
   return names[0]!;
 }

@@ -1,5 +1,6 @@
 import { toError } from '../../base/errors.js';
 import { commit, type Commit } from './commit.js';
+import { checkFinalStates } from '../definition/checks.js';
 import type { Transition } from '../definition/definition.js';
 import { encode } from '../model/encoding.js';
 import type { Engine } from './engine.js';
@@ -32,6 +33,7 @@ export async function transition(engine: Engine, lease: Lease, shouldChain: Shou
   let change: Commit | undefined;
   try {
     search: for (tried of definition.of(state)) {
+      if (tried.isForNewOnly && lease.current.headSeq) continue;
       for (const step of tried.conditions) {
         if (!(await invoke(lease, reporter, { step, name: state, doc, context, key, unobserved: true })))
           continue search;
@@ -70,6 +72,8 @@ async function take(
 ): Promise<Commit> {
   const { definition } = engine;
   const { from, next, place, name, undo } = taken;
+  // A transition that was added after start-up is live before it is checked.
+  checkFinalStates(definition, engine.settings, [taken]);
   const { result, context, jump, undos } = await runHandler(engine, lease, taken, doc);
   const { key, generations } = lease.current;
   const to = jump === undefined ? next : (jump ?? undefined);

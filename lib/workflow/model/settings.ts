@@ -16,6 +16,8 @@ export interface WorkflowOptions {
   initialState?: string;
   /** Default: `'error'`. */
   errorState?: string;
+  /** The states in which documents end. With it, a transition to any other state that has none is an error at start-up. */
+  finalStates?: readonly string[];
   /** With a `docStore` alone, the property of the document that holds its state. Default: `'state'`. */
   embedStateInDocProp?: string;
   /** Told of each transition, and of `this.log(…)`. */
@@ -49,6 +51,7 @@ const DEFAULTS = {
 
 const KNOWN = [
   ...Object.keys(DEFAULTS),
+  'finalStates',
   'store',
   'docStore',
   'stateStore',
@@ -68,6 +71,9 @@ export function settingsOf(options: WorkflowOptions): Settings {
   const { store, docStore, stateStore, queue, work } = settings;
   for (const key of ['initialState', 'errorState', 'embedStateInDocProp'] as const)
     checkStorableName(`workflow(): ${key}`, settings[key]);
+  const { finalStates = [] } = settings;
+  assertArgument(Array.isArray(finalStates), 'workflow(): finalStates', 'an array of states', finalStates);
+  for (const state of finalStates) checkStorableName('workflow(): each of finalStates', state);
   for (const key of ['info', 'error', 'verbose'] as const)
     if (key in given) checkFunction(`workflow(): ${key}`, settings[key]);
   checkRange('workflow(): concurrency', settings.concurrency, 1, 10_000);

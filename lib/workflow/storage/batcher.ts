@@ -11,14 +11,18 @@ interface Request<Item, Answer> {
 
 /**
  * Makes a function of one item out of a function of many. Items that come while a batch is under way make up the next,
- * so the busier it is, the more of them share a sync or a round trip. No batch holds one id twice.
+ * so the busier it is, the more of them share a sync or a round trip. No batch holds one id twice:
+ * a second item waits for the next batch, or with `isRead`, shares the first one's answer.
  */
 export function batched<Item, Answer>(
   many: (items: Item[]) => Promise<Answer[] | void>,
   idOf: (item: Item) => string,
   sizeOf: (item: Item) => number = () => 0,
+  isRead = false,
 ): (item: Item) => Promise<Answer> {
   let waiting: Request<Item, Answer>[] = [];
+  /** The reads that may still be shared. One under way may be older than what its next caller knows. */
+  const unsent = new Map<string, Promise<Answer>>();
   let head = 0;
   let busy = false;
 
@@ -30,6 +34,7 @@ export function batched<Item, Answer>(
       if (batch.has(idOf(request.item))) repeated.push(request);
       else batch.set(idOf(request.item), request);
       size += sizeOf(request.item);
+      if (isRead) unsent.delete(idOf(request.item));
     }
     for (const request of repeated.reverse()) waiting[--head] = request;
     // Not at every batch, which would take quadratic time over a million items.
@@ -46,16 +51,19 @@ export function batched<Item, Answer>(
       // Those behind it would meet the same fault, one batch after another, each after the same wait.
       for (const { reject } of [...batch, ...waiting.slice(head)]) reject(error);
       [waiting, head] = [[], 0];
+      unsent.clear();
     }
     // After this turn of the event loop, so that what the answers set off gets into the same batch.
     if (waiting.length) setImmediate(() => void send());
     else busy = false;
   };
 
-  return (item) =>
+  const ask = (item: Item): Promise<Answer> =>
     new Promise((resolve, reject) => {
       waiting.push({ item, resolve, reject });
       if (!busy) inRootContext(() => setImmediate(() => void send()));
       busy = true;
     });
+  if (!isRead) return ask;
+  return (item) => unsent.get(idOf(item)) ?? unsent.set(idOf(item), ask(item)).get(idOf(item))!;
 }

@@ -42,6 +42,8 @@ export class Storage {
   readonly mayChain: boolean;
   /** The store is inside this process and tells of each change, so nothing polls it, and no lease is renewed. */
   readonly isWatched: boolean;
+  /** Equal for two workflows that keep their states in one place, as far as that can be told. */
+  identity: unknown;
   readonly write: (write: Write) => Promise<boolean>;
   readonly enqueue: (job: Job) => Promise<void>;
   /** Only for a store that `durable` accepts. */
@@ -60,6 +62,7 @@ export class Storage {
     const states = settings.store ?? settings.stateStore;
     let store: OpenStore;
     let pollMs = 0;
+    let identity: unknown = states ?? docStore;
     let storage: Storage | undefined;
     const onDue = (job: Job): void => void storage?.enqueue(job).catch(queueSettings.onBackendError);
     if (states && !isFullBackend(states)) store = new SimpleStoreAdapter(workflow, states as never);
@@ -74,6 +77,7 @@ export class Storage {
         );
       }
       pollMs = port.pollMs ?? 0;
+      identity = (port as { address?: string }).address ?? states ?? process.cwd();
       store = await port.open(workflow, { groupConcurrency: settings.groupConcurrency, onDue });
     }
     try {
@@ -88,6 +92,7 @@ export class Storage {
             ? watchingQueue(store)
             : pollingQueue(store, pollMs);
       storage = new Storage(workflow, store, await port.open(queueSettings), settings);
+      storage.identity = identity;
       return storage;
     } catch (error) {
       await store.close();
@@ -126,8 +131,8 @@ export class Storage {
       ({ id }) => id,
       ({ payload }) => payload.length,
     );
-    this.#load = gather((ids: string[]) => store.load(ids, true), String);
-    this.#peek = gather((ids: string[]) => store.load(ids, false), String);
+    this.#load = gather((ids: string[]) => store.load(ids, true), String, undefined, true);
+    this.#peek = gather((ids: string[]) => store.load(ids, false), String, undefined, true);
   }
 
   async load(id: string): Promise<LoadedDocument | undefined> {

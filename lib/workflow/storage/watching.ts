@@ -10,7 +10,7 @@ import {
   type StateRecord,
 } from '../model/ports.js';
 import { keepAlive } from './event-loop.js';
-import { Heap } from './heap.js';
+import { Heap } from '../backends/heap.js';
 import { isLive, onReleased } from './live-leases.js';
 
 /** A store that has `watch`, as its own queue. Nothing polls: a worker has one timer, for the next `dueAt`. */
@@ -38,7 +38,7 @@ class Consumer {
   readonly #lanes: Set<string>;
   readonly #take: (job: Job) => Promise<void>;
   readonly #disposers: (() => void)[];
-  /** The job of each document. One in a heap that is not here is stale. */
+  /** The job of each document. It is in one of the heaps, unless its lease is live. */
   readonly #jobs = new Map<string, Queued>();
   readonly #early = new Heap<Queued>((a, b) => a.dueAt - b.dueAt);
   readonly #due = new Heap<Queued>((a, b) => byUrgency(a, b) || a.order - b.order);
@@ -84,14 +84,23 @@ class Consumer {
   #onChange({ id, version, lane, dueAt, leased, begun, blocked }: StateRecord): void {
     if (lane !== null && this.#lanes.has(lane) && !blocked && dueAt !== NEVER)
       this.#put({ id, version, lane, dueAt, leased, begun });
-    else if (this.#jobs.delete(id)) this.#dispatchSoon();
+    else if (this.#delete(id)) this.#dispatchSoon();
   }
 
   #put({ id, version, lane, dueAt, leased, begun }: Job): void {
     const job = { id, version, lane, dueAt, leased, begun, order: this.#count++ };
+    this.#delete(id);
     this.#jobs.set(id, job);
-    if (!leased || !isLive(this.#settings.workflow, id)) this.#early.push(job);
+    if (!leased || !isLive(this.#settings.workflow, id)) this.#early.add(job);
     this.#dispatchSoon();
+  }
+
+  #delete(id: string): boolean {
+    const job = this.#jobs.get(id);
+    if (!job) return false;
+    this.#early.delete(job);
+    this.#due.delete(job);
+    return this.#jobs.delete(id);
   }
 
   #dispatchSoon(): void {
@@ -105,19 +114,16 @@ class Consumer {
     this.#isScheduled = false;
     if (this.#stopped) return;
     const [early, due, now] = [this.#early, this.#due, Date.now()];
-    const isCurrent = (job: Queued): boolean => this.#jobs.get(job.id) === job;
-    while (early.first && (early.first.dueAt <= now || !isCurrent(early.first))) due.push(early.pop()!);
-    // Waits that were cut short would otherwise stay until their time.
-    if (early.size > 2 * this.#jobs.size + 100) early.retain(isCurrent);
-    while (due.size && this.#underWay < this.#settings.concurrency) {
-      const job = due.pop()!;
-      if (isCurrent(job)) void this.#deliver(job);
+    for (let job = early.first; job && job.dueAt <= now; job = early.first) {
+      early.delete(job);
+      due.add(job);
     }
+    while (due.first && this.#underWay < this.#settings.concurrency) void this.#deliver(due.first);
     this.#wakeAt(early.first?.dueAt ?? Infinity, now);
   }
 
   async #deliver(job: Job): Promise<void> {
-    this.#jobs.delete(job.id);
+    this.#delete(job.id);
     this.#underWay++;
     await this.#take(job);
     this.#underWay--;

@@ -1,0 +1,84 @@
+// Who calls a workflow, and how: through a Proxy, in an async context, in crowds, and in Banzai's way.
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { join } from 'node:path';
+import { pipe } from 'ducted';
+import { mermaid } from 'ducted/observe';
+import { memory, sqlite } from 'ducted/workflow';
+import t from 'tap';
+import { gate } from '../support/waiting.js';
+import { nothing, open, through } from './fixtures/open.js';
+import { onceQueue, promiseStore } from './fixtures/own.js';
+
+const setUps = {
+  'memory()': () => ({ store: memory() }),
+  SQLite: (t) => ({ store: sqlite(join(t.testdir(), 'orders.db')) }),
+  "the user's queue": () => ({ store: memory(), queue: onceQueue() }),
+  'a doc store alone': () => ({ store: undefined, docStore: promiseStore() }),
+};
+
+for (const [name, setUp] of Object.entries(setUps)) {
+  await t.test(`on ${name}, no handler or listener runs in a caller's AsyncLocalStorage store`, async (t) => {
+    const tenant = new AsyncLocalStorage();
+    const seen = new Set();
+    const look = () => void seen.add(tenant.getStore());
+    const orders = tenant.run('the first request', () =>
+      open(t, setUp(t)).on('initial', async () => look(), { condition: () => !look() }),
+    );
+    orders.events.on('ducted:end', look);
+    const call = async () => (await through(orders), tenant.getStore());
+    t.strictSame(await Promise.all(['a', 'b', 'c'].map((id) => tenant.run(id, call))), ['a', 'b', 'c']);
+    t.strictSame([...seen], [undefined]);
+  });
+}
+
+await t.test('a workflow works behind a Proxy that wraps all that it gives, as Vue does', async (t) => {
+  const reactive = (value) =>
+    value && typeof value === 'object'
+      ? new Proxy(value, { get: (target, key, receiver) => reactive(Reflect.get(target, key, receiver)) })
+      : value;
+  const orders = reactive(open(t)).initialState('new').errorState('broken').queue(undefined);
+  const ended = gate();
+  orders
+    .on('new', nothing, { next: 'ship' })
+    .from(pipe({ ship: async (ctx) => void (ctx.data.shipped = true) }));
+  orders.events.on('ducted:end', ended.open);
+  t.strictSame([await through(orders), await ended], [{ shipped: true }, { shipped: true }]);
+  t.match(mermaid(orders), /ship/);
+});
+
+await t.test('3,000 calls of result() on one id share their reads', async (t) => {
+  const real = sqlite(join(t.testdir(), 'orders.db'));
+  const docStore = promiseStore();
+  let reads = 0;
+  const count = (owner) => {
+    const load = owner.load.bind(owner);
+    return Object.assign(owner, { load: async (...args) => (reads++, load(...args)) });
+  };
+  const store = { ...real, open: async (...args) => count(await real.open(...args)) };
+  const orders = open(t, { store, docStore: count(docStore) }).on('initial', nothing);
+  await through(orders, { id: 'A' });
+  for (const call of [orders.result, orders.state]) {
+    reads = 0;
+    const answers = await Promise.all(Array.from({ length: 3000 }, () => call('A')));
+    t.ok(reads < 20, `${reads} reads`);
+    if (call === orders.result) t.equal(new Set(answers).size, 3000, 'each has a copy of its own');
+  }
+});
+
+await t.test("push with a callback gives Banzai's thenable for the finished document", async (t) => {
+  const orders = open(t).on('initial', (doc, done) =>
+    done(doc.bad && new Error('declined'), { ...doc, total: 24 }),
+  );
+  const push = (doc) =>
+    new Promise((resolve) => {
+      const heard = [];
+      orders
+        .push(doc, (error, id) => heard.push(error?.code ?? id))
+        .then((finished) => resolve([...heard, finished]))
+        .error((error) => resolve([...heard, error.code ?? error.message]));
+    });
+  t.strictSame(await push({ id: 1 }), [1, { id: 1, total: 24 }]);
+  t.strictSame(await push({ id: 2, bad: true }), [2, 'declined']);
+  t.strictSame(await push({ id: 1 }), ['DUPLICATE', 'DUPLICATE']);
+  t.strictSame(await orders.push({ id: 3 }, { by: 'web' }, () => {}), { id: 3, total: 24 });
+});
