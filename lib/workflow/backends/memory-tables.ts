@@ -6,7 +6,7 @@ import {
   type StateRecord,
   type Tally,
 } from '../model/ports.js';
-import { Heap } from './heap.js';
+import { Heap } from '../../base/heap.js';
 import { toJob } from './records.js';
 
 /** All that is kept of one document. */

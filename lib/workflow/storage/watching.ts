@@ -10,7 +10,7 @@ import {
   type StateRecord,
 } from '../model/ports.js';
 import { keepAlive } from './event-loop.js';
-import { Heap } from '../backends/heap.js';
+import { Heap } from '../../base/heap.js';
 import { isLive, onReleased } from './live-leases.js';
 
 /** A store that has `watch`, as its own queue. Nothing polls: a worker has one timer, for the next `dueAt`. */
