@@ -82,7 +82,7 @@ await t.test('refuses a newer format, also once it is open, and leaves it untouc
   const couch = couchdb({ url, db: 'newer' });
   const store = await couch.open('orders');
   await store.write([pushed('a', { status: 'finished', lane: null })]);
-  await couch.save({ ...(await couch.load('ducted:format')), format: 2 });
+  await couch.save({ ...(await couch.load('ducted:format')), format: 3 });
   const before = await rowsOf('newer');
   for (const call of [() => couch.open('orders'), () => store.write([pushed('b')]), () => store.prune(10)])
     await t.rejects(call, { code: 'NEWER_FORMAT' });

@@ -43,11 +43,11 @@ await t.test('the PostgreSQL store', skipWithout('postgres'), async (t) => {
     const url = await server.freshDatabase();
     const store = await open(t, url);
     await store.write([pushed('a', { status: 'finished', lane: null })]);
-    await sql(url, 'INSERT INTO ducted.migrations VALUES (2)');
+    await sql(url, 'INSERT INTO ducted.migrations VALUES (3)');
     const contents = () =>
       sql(url, 'SELECT documents.xmin::text, * FROM ducted.documents, ducted.migrations');
     const before = await contents();
-    const refusal = { code: 'NEWER_FORMAT', message: /has format 2, and this ducted reads up to 1/ };
+    const refusal = { code: 'NEWER_FORMAT', message: /has format 3, and this ducted reads up to 2/ };
     await t.rejects(postgres(url).open('orders'), refusal);
     await t.rejects(store.write([pushed('b')]), refusal);
     await t.rejects(store.prune(Date.now()), refusal);

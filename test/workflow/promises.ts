@@ -179,7 +179,7 @@ await t.test(
       ['BAD_STORE', (file) => writeFileSync(file, readFileSync(file).fill(0xff, 100))],
       ['BAD_STORE', (file) => writeFileSync(file, readFileSync(file).subarray(0, 5000))],
       ['BAD_STORE', (file) => (rmSync(file), edit(file, 'CREATE TABLE recipes (name)'))],
-      ['NEWER_FORMAT', (file) => edit(file, 'PRAGMA user_version = 2')],
+      ['NEWER_FORMAT', (file) => edit(file, 'PRAGMA user_version = 3')],
     ];
     for (const [code, spoil] of spoilers) {
       await t.test(code, async (t) => {

@@ -63,7 +63,9 @@ class MemoryStore implements OpenStore, DurableStore {
   }
 
   async write(writes: readonly Write[]): Promise<boolean[]> {
-    return this.#announce(writes.map((write) => this.#write(write)));
+    const written = writes.map((write) => this.#write(write));
+    for (const { record } of writes) this.#admit(record.group);
+    return this.#announce(written);
   }
 
   async createAll(writes: readonly Write[]): Promise<string | undefined> {
@@ -75,7 +77,7 @@ class MemoryStore implements OpenStore, DurableStore {
   async remove(id: string, version: number): Promise<boolean> {
     const held = this.#documents.get(id);
     if (held?.record.version !== version) return false;
-    this.#tables.delete(held);
+    this.#delete(held);
     this.#admit(held.record.group);
     return this.#announce(true);
   }
@@ -130,8 +132,8 @@ class MemoryStore implements OpenStore, DurableStore {
   async prune(by: number): Promise<number> {
     const before = this.#documents.size;
     for (const held of this.#documents.values())
-      if (held.record.status === 'finished' && held.record.updatedAt <= by) this.#tables.delete(held);
-    return before - this.#documents.size;
+      if (held.record.status === 'finished' && held.record.updatedAt <= by) this.#delete(held);
+    return this.#announce(before - this.#documents.size);
   }
 
   async close(): Promise<void> {}
@@ -157,7 +159,6 @@ class MemoryStore implements OpenStore, DurableStore {
       held.inbox!.messages[seq] = { ...message, usedAt: record.updatedAt };
       held.inbox!.unused--;
     }
-    this.#admit(group);
     return true;
   }
 
@@ -192,6 +193,11 @@ class MemoryStore implements OpenStore, DurableStore {
     const held = this.#tables.put(record);
     this.#changed.add(held);
     return held;
+  }
+
+  #delete(held: Held): void {
+    this.#tables.delete(held);
+    this.#changed.add(held);
   }
 
   /** Ends a call. Listeners hear only now, so that none sees a batch half done. */

@@ -1,5 +1,5 @@
 // What the stores of format 2 have in common.
-import type { Job, StateRecord, StoreSettings, Tally } from '../model/ports.js';
+import type { Job, Message, StateRecord, StoreSettings, Tally } from '../model/ports.js';
 
 export const DEFAULT_SETTINGS: StoreSettings = { groupConcurrency: 1, onDue() {} };
 
@@ -13,6 +13,8 @@ export type RecordRow = Omit<StateRecord, 'leased' | 'begun' | 'waitsFor' | 'gro
 };
 
 export type JobRow = Pick<RecordRow, 'id' | 'version' | 'lane' | 'dueAt' | 'leased' | 'begun'>;
+
+export type MessageRow = Omit<Message, 'usedAt'> & { readonly usedAt: number | null };
 
 /** The record, with only those optional fields that say something. */
 export function toRecord(row: RecordRow): StateRecord {
@@ -41,6 +43,10 @@ export function toRecord(row: RecordRow): StateRecord {
 export function toJob({ id, version, lane, dueAt, leased, begun }: JobRow): Job {
   const job = { id, version, lane: lane!, dueAt, leased: !!leased };
   return begun ? { ...job, begun: true } : job;
+}
+
+export function toMessage({ usedAt, ...message }: MessageRow): Message {
+  return usedAt === null ? message : { ...message, usedAt };
 }
 
 export function countsOf(tallies: readonly Tally[]): [state: string, count: number][] {

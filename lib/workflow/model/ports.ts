@@ -5,7 +5,7 @@ import { DuctedError } from '../../base/errors.js';
 export { fromJson, toJson } from './encoding.js';
 
 /** The version of what a store holds. A store refuses data of a newer one, with the code `NEWER_FORMAT`. */
-export const FORMAT = 1;
+export const FORMAT = 2;
 
 /** That refusal. `holder` names the file, the database or the document. */
 export function newerFormat(holder: string, format: number): DuctedError {
@@ -148,6 +148,8 @@ export interface StoreSettings {
    * in the write that made it run. It is called once the change is durable.
    */
   readonly onDue: (job: Job) => void;
+  /** Refuse, with the code `NO_STORE`, to make a store that is not there yet. */
+  readonly mustExist?: boolean;
 }
 
 /** Keeps the states and histories of any number of workflows apart. */
@@ -155,6 +157,8 @@ export interface Store {
   open(workflow: string, settings?: StoreSettings): Promise<OpenStore>;
   /** How often a worker that has no queue may ask it for due records. Without this, it needs a queue. */
   readonly pollMs?: number;
+  /** @internal Equal for two stores that keep the same data. It is never shown. */
+  readonly address?: string;
 }
 
 /** What format 2 adds to a store. One that has `send` has all of these, and keeps every field of records and writes. */
@@ -180,7 +184,7 @@ export interface DurableStore {
 export interface OpenStore extends Partial<DurableStore> {
   /**
    * Only for a store inside this process, which then need not be polled: calls `onChange` with each record that anybody
-   * changes, until the returned function is called.
+   * changes, until the returned function is called. A record that is deleted is given as it last was.
    */
   watch?(onChange: (record: StateRecord) => void): () => void;
   /** One answer for each id, in order. */
@@ -193,11 +197,11 @@ export interface OpenStore extends Partial<DurableStore> {
   entry(id: string, seq: number): Promise<Entry | undefined>;
   /** Jobs for records in these lanes with a `dueAt` up to `by`: none that is `blocked`, in the order of `byUrgency`. */
   due(lanes: readonly string[], by: number, limit: number): Promise<Job[]>;
-  /** Records in a fixed order of their ids. */
+  /** Records in a fixed order of their ids. A store of format 1 is not asked for `waiting` or `newestFirst`. */
   list(listing: Listing): Promise<StateRecord[]>;
   /** How many records there are in each state. */
   counts(): Promise<[state: string, count: number][]>;
-  /** Deletes finished records last updated up to `by`, with their entries, and gives their number. */
+  /** Deletes finished records last updated up to `by`, with all that belongs to them, and gives their number. */
   prune(by: number): Promise<number>;
   close(): Promise<void>;
 }
@@ -217,13 +221,16 @@ export interface Queue {
 
 export interface OpenQueue {
   /**
-   * Each is to be delivered from its `dueAt` on, a `leased` one ahead of the rest.
+   * Each is to be delivered from its `dueAt` on: `leased` ones first, then `begun` ones.
    * It may skip one with the same `id`, `version` and `dueAt` as a job that it holds.
    */
   add(jobs: readonly Job[]): Promise<void>;
+  /** Adds those of these overdue jobs that it has lost. Without this method they go to `add`. */
+  restore?(jobs: readonly Job[]): Promise<void>;
   /**
-   * Calls `take`, which never rejects, for the jobs of these lanes, with up to `concurrency` calls under way for each.
-   * It gives the function that stops it from making more calls, which must not wait for those under way.
+   * Calls `take`, which never rejects, for the jobs of these lanes, with up to `concurrency` calls under way: in all if
+   * it can, or else for each lane. It gives the function that stops it from making more calls, which must not wait
+   * for those under way.
    */
   consume(lanes: readonly string[], take: (job: Job) => Promise<void>): () => Promise<void>;
   /** Called once no `take` is under way. It must not wait long for a server that is gone. */

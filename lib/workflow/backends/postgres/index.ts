@@ -1,150 +1,232 @@
-import type Pg from 'pg';
 import { requirePeer } from '../../../sql/peer.js';
-import type { Entry, Job, Listing, Loaded, OpenStore, StateRecord, Store, Write } from '../../model/ports.js';
-import { FORMAT, newerFormat } from '../../model/ports.js';
-import { POSTGRES_SCHEMES, PostgresPool } from './pool.js';
-import { migrate, NEWER_FORMAT_STATE } from './schema.js';
+import type {
+  DurableStore,
+  Entry,
+  Job,
+  Listing,
+  Loaded,
+  Message,
+  NewMessage,
+  OpenStore,
+  SendOutcome,
+  StateRecord,
+  Store,
+  Tally,
+  Write,
+} from '../../model/ports.js';
+import {
+  countsOf,
+  DEFAULT_SETTINGS,
+  toJob,
+  toMessage,
+  toRecord,
+  type JobRow,
+  type MessageRow,
+  type RecordRow,
+} from '../records.js';
 import { Server } from '../server.js';
+import { WorkflowConnection, type Change } from './connection.js';
+import { POSTGRES_SCHEMES, PostgresPool } from './pool.js';
+import { migrate } from './schema.js';
 
-/** Keeps documents, states and history in the schema `ducted` of a PostgreSQL database. It needs a `queue`. */
+/**
+ * Keeps documents, states and history in the schema `ducted` of a PostgreSQL database, which it creates or upgrades at
+ * first use. It needs a `queue`, and the package `pg`. Its errors are `CANNOT_CONNECT`, `STORE_FAILED`, `BAD_STORE`
+ * and `NEWER_FORMAT`.
+ *
+ * @example
+ * const orders = workflow('orders', { store: postgres(process.env.DATABASE_URL), queue: bullmq(process.env.REDIS_URL) });
+ */
 export function postgres(url: string): Store {
   const server = new Server('postgres()', url, POSTGRES_SCHEMES, 'STORE_FAILED');
   requirePeer('pg', 'postgres()');
+  const { host, pathname, searchParams } = server.url;
   return {
-    async open(workflow) {
+    address: `postgres ${searchParams.get('host') ?? host}${pathname}`,
+    async open(workflow, settings = DEFAULT_SETTINGS) {
       const pool = new PostgresPool(server.url);
       try {
-        await pool.withClient((client) => migrate(client, server.name));
+        await pool.withClient((client) => migrate(client, server.name, settings.mustExist));
       } catch (error) {
         await pool.close();
         throw server.explain(error);
       }
-      return new PostgresStore(server, pool, workflow);
+      return new PostgresStore(new WorkflowConnection(server, pool, workflow, settings));
     },
   };
 }
 
-// pg gives a bigint as text, and a float8, which holds every safe integer, as a number.
-const JOB = 'id, version::float8, lane, due_at::float8 AS "dueAt", leased';
-const RECORD = `${JOB}, state, status, updated_at::float8 AS "updatedAt", doc_at AS "docAt", detail`;
+const JOB = 'id, version, lane, due_at AS "dueAt", leased, begun';
+const RECORD = `${JOB}, state, status, updated_at AS "updatedAt", doc_at AS "docAt", detail,
+  waits_for AS "waitsFor", group_name AS "group", blocked, received`;
 const ONE = '(SELECT n FROM ducted.documents WHERE workflow = $1 AND id = $2)';
-/** For the statements that may read all of a workflow's documents. */
+const WAITING = '(waits_for IS NOT NULL OR blocked)';
+const TALLIES = `SELECT state, status, waiting, sum(count) AS count FROM ducted.tallies WHERE workflow = $1
+  GROUP BY state, status, waiting`;
+/** The records that tallies and the indexes for listing leave out. */
+const LEASED = 'FROM ducted.documents WHERE leased AND workflow = $1 AND lane IS NOT NULL';
+/** For pruning, which may read all of a workflow's documents. */
 const SCAN_MS = 300_000;
 const PRUNE_PAGE = 1000;
+/** The most writes, and about the most text, that `createAll` puts into one statement. */
+const PAGE = { writes: 5000, characters: 32_000_000 };
 
-class PostgresStore implements OpenStore {
-  readonly #server: Server;
-  readonly #workflow: string;
-  readonly #pool: PostgresPool;
+class PostgresStore implements OpenStore, DurableStore {
+  readonly #db: WorkflowConnection;
 
-  constructor(server: Server, pool: PostgresPool, workflow: string) {
-    this.#server = server;
-    this.#pool = pool;
-    this.#workflow = workflow;
+  constructor(db: WorkflowConnection) {
+    this.#db = db;
   }
 
   async load(ids: readonly string[], withDocs: boolean): Promise<(Loaded | undefined)[]> {
     const doc = withDocs ? ', (SELECT doc FROM ducted.history WHERE document = n AND seq = doc_at)' : '';
     // The LIMIT keeps it to one look-up for each id. As a join, it would scan a table that grew since it was analyzed.
-    const rows = await this.#query<StateRecord & { doc?: string }>(
+    const rows = await this.#db.select<RecordRow & { doc?: string }>(
       `SELECT found.* FROM unnest($2::text[]) AS wanted,
        LATERAL (SELECT ${RECORD}${doc} FROM ducted.documents WHERE workflow = $1 AND id = wanted LIMIT 1) AS found`,
       [ids],
     );
-    const byId = new Map(rows.map(({ doc, ...record }) => [record.id, { record, doc }]));
+    const byId = new Map(rows.map((row) => [row.id, { record: toRecord(row), doc: row.doc }]));
     return ids.map((id) => byId.get(id));
   }
 
-  /** One statement, and so one round trip and one commit. */
-  async write(writes: readonly Write[]): Promise<boolean[]> {
-    const flat = writes.map(({ record, expected, entry }) => ({
-      ...record,
-      expected,
-      seq: entry?.seq,
-      entry: entry?.detail,
-      doc: entry?.doc,
-    }));
-    const rows = await this.#query<{ id: string }>(`SELECT ducted.write(${FORMAT}, $1, $2) AS id`, [
-      JSON.stringify(flat),
-    ]);
-    const written = new Set(rows.map(({ id }) => id));
-    return writes.map(({ record }) => written.has(record.id));
+  write(writes: readonly Write[]): Promise<boolean[]> {
+    return writeThrough((name, values) => this.#db.change(name, values), writes);
+  }
+
+  createAll(writes: readonly Write[]): Promise<string | undefined> {
+    const create = async (change: Change): Promise<string | undefined> => {
+      for (const page of pagesOf(writes)) {
+        const taken = page[(await writeThrough(change, page)).indexOf(false)];
+        if (taken) return taken.record.id;
+      }
+      return undefined;
+    };
+    return this.#db.transaction(create, (taken) => taken === undefined);
+  }
+
+  remove(id: string, version: number): Promise<boolean> {
+    return this.#db.change('remove_record', [id, version]);
+  }
+
+  send(messages: readonly NewMessage[]): Promise<SendOutcome[]> {
+    const numbered = messages.map((message, place) => ({ ...message, place: place + 1 }));
+    return this.#db.change('send_messages', [JSON.stringify(numbered)]);
+  }
+
+  async messages(id: string, from?: number): Promise<Message[]> {
+    const rows = await this.#db.select<MessageRow>(
+      `SELECT seq, name, payload, sent_at AS "sentAt", used_at AS "usedAt" FROM ducted.messages
+       WHERE document = ${ONE} AND seq >= $3 ${from === undefined ? '' : 'AND used_at IS NULL'} ORDER BY seq`,
+      [id, from ?? 0],
+    );
+    return rows.map(toMessage);
+  }
+
+  async checkpoint(id: string): Promise<string[]> {
+    const sql = `SELECT part FROM ducted.checkpoints WHERE document = ${ONE} ORDER BY seq`;
+    return (await this.#db.select<{ part: string }>(sql, [id])).map(({ part }) => part);
   }
 
   history(id: string): Promise<Entry[]> {
-    return this.#query(`SELECT seq, detail FROM ducted.history WHERE document = ${ONE} ORDER BY seq`, [id]);
+    return this.#db.select(`SELECT seq, detail FROM ducted.history WHERE document = ${ONE} ORDER BY seq`, [
+      id,
+    ]);
   }
 
   async entry(id: string, seq: number): Promise<Entry | undefined> {
     const sql = `SELECT detail, doc FROM ducted.history WHERE document = ${ONE} AND seq = $3`;
-    const [row] = await this.#query<Entry>(sql, [id, seq]);
+    const [row] = await this.#db.select<Entry>(sql, [id, seq]);
     return row && { seq, detail: row.detail, doc: row.doc ?? undefined };
   }
 
-  due(lanes: readonly string[], by: number, limit: number): Promise<Job[]> {
+  async due(lanes: readonly string[], by: number, limit: number): Promise<Job[]> {
     // Each lane's part of the index is read only as far as the limit, however long the backlog.
-    return this.#query(
-      `SELECT due.* FROM unnest($2::text[]) AS wanted, unnest('{true,false}'::boolean[]) AS held,
+    const rows = await this.#db.select<JobRow>(
+      `SELECT due.* FROM unnest($2::text[]) AS wanted, unnest('{t,t,f,f}'::boolean[], '{t,f,t,f}'::boolean[]) AS rank (held, started),
        LATERAL (
          SELECT ${JOB} FROM ducted.documents
-         WHERE lane = wanted AND workflow = $1 AND leased = held AND due_at <= $3 ORDER BY due_at LIMIT $4
+         WHERE leased = rank.held AND workflow = $1 AND lane = wanted AND NOT blocked AND begun = rank.started AND due_at <= $3
+         ORDER BY due_at LIMIT $4
        ) AS due
-       ORDER BY leased DESC, "dueAt" LIMIT $4`,
+       ORDER BY leased DESC, begun DESC, "dueAt" LIMIT $4`,
       [lanes, by, limit],
     );
+    return rows.map(toJob);
   }
 
-  list({ state, status, after = '', limit }: Listing): Promise<StateRecord[]> {
-    return this.#query(
-      `SELECT ${RECORD} FROM ducted.documents
-       WHERE workflow = $1 AND id > $2 AND ($3::text IS NULL OR state = $3) AND ($4::text IS NULL OR status = $4)
-       ORDER BY id LIMIT $5`,
-      [after, state, status, limit],
-      SCAN_MS,
+  /** It merges the first page of each tally that fits, and the leased records. */
+  async list({ state, status, waiting, newestFirst, after, limit }: Listing): Promise<StateRecord[]> {
+    const fits = (isWaiting: string): string =>
+      `($3::text IS NULL OR state = $3) AND ($4::text IS NULL OR status = $4) AND ($5::boolean IS NULL OR ${isWaiting} = $5)`;
+    const [order, beyond] = newestFirst ? ['n DESC', `n < ${ONE}`] : [`id || ''`, `id || '' > $2`];
+    const isLater = `($2::text IS NULL OR ${beyond})`;
+    const rows = await this.#db.select<RecordRow>(
+      `SELECT ${RECORD} FROM (
+         SELECT page.* FROM (SELECT * FROM (${TALLIES}) AS kinds WHERE count > 0 AND ${fits('waiting')}) AS kind, LATERAL (
+           SELECT * FROM ducted.documents
+           WHERE status = kind.status AND ${WAITING} = kind.waiting AND state = kind.state AND workflow = $1
+             AND (NOT leased OR lane IS NULL) AND ${isLater} ORDER BY ${order} LIMIT $6
+         ) AS page
+         UNION ALL SELECT * ${LEASED} AND ${isLater} AND ${fits(WAITING)}
+       ) AS found ORDER BY ${order} LIMIT $6`,
+      [after, state, status, waiting, limit],
+    );
+    return rows.map(toRecord);
+  }
+
+  tally(): Promise<Tally[]> {
+    return this.#db.select(
+      `SELECT state, status, waiting, sum(count)::bigint AS count
+       FROM (${TALLIES} UNION ALL SELECT state, status, ${WAITING}, 1 ${LEASED}) AS parts
+       GROUP BY state, status, waiting HAVING sum(count) > 0`,
+      [],
     );
   }
 
   async counts(): Promise<[string, number][]> {
-    const sql = 'SELECT state, count(*)::float8 FROM ducted.documents WHERE workflow = $1 GROUP BY state';
-    const rows = await this.#query<{ state: string; count: number }>(sql, [], SCAN_MS);
-    return rows.map(({ state, count }) => [state, count]);
+    return countsOf(await this.tally());
   }
 
-  /** A page at a time, so that no transaction is long. A row that somebody is writing is not for pruning. */
+  /** A page at a time, so that no transaction is long. */
   async prune(by: number): Promise<number> {
     for (let pruned = 0, after = ''; ;) {
-      const [page] = await this.#query<{ count: number; last: string }>(
-        `WITH gone AS (
-           DELETE FROM ducted.documents WHERE workflow = $1 AND id = ANY (ARRAY(
-             SELECT id FROM ducted.documents
-             WHERE workflow = $1 AND id > $2 AND status = 'finished' AND updated_at <= $3
-             ORDER BY id LIMIT ${PRUNE_PAGE} FOR UPDATE SKIP LOCKED
-           )) RETURNING n, id
-         ), entries AS (DELETE FROM ducted.history WHERE document = ANY (ARRAY(SELECT n FROM gone)))
-         SELECT count(*)::integer, max(id) AS last, ducted.expect_format(${FORMAT}) FROM gone`,
-        [after, by],
-        SCAN_MS,
-      );
-      pruned += page!.count;
-      if (page!.count < PRUNE_PAGE) return pruned;
-      after = page!.last;
+      const ids = await this.#db.change<string[]>('prune_records', [by, after, PRUNE_PAGE], SCAN_MS);
+      pruned += ids.length;
+      if (ids.length < PRUNE_PAGE) return pruned;
+      after = ids.at(-1)!;
     }
   }
 
   close(): Promise<void> {
-    return this.#pool.close();
+    return this.#db.close();
   }
+}
 
-  /** `$1` is the workflow. */
-  async #query<Row>(text: string, values: unknown[], timeoutMs?: number): Promise<Row[]> {
-    const query = { text, values: [this.#workflow, ...values], query_timeout: timeoutMs };
-    try {
-      return (await this.#pool.driver.query(query)).rows as Row[];
-    } catch (error) {
-      const { code, detail } = error as Pg.DatabaseError;
-      throw code === NEWER_FORMAT_STATE
-        ? newerFormat(`The database on ${this.#server.name}`, Number(detail))
-        : this.#server.explain(error);
+async function writeThrough(change: Change, writes: readonly Write[]): Promise<boolean[]> {
+  const groups = new Set(writes.flatMap(({ record }) => record.group ?? []));
+  const flat = writes.map(({ record, expected, expectedReceived, entry, checkpoint, usedMessages }) => ({
+    ...record,
+    expected,
+    expectedReceived,
+    seq: entry?.seq,
+    entry: entry?.detail,
+    doc: entry?.doc,
+    partsFrom: checkpoint?.from,
+    parts: checkpoint?.parts,
+    used: usedMessages,
+  }));
+  const written = new Set(await change<string[]>('write_records', [[...groups], JSON.stringify(flat)]));
+  return writes.map(({ record }) => written.has(record.id));
+}
+
+function* pagesOf(writes: readonly Write[]): Generator<Write[]> {
+  for (let from = 0, to = 0; from < writes.length; from = to) {
+    const end = Math.min(writes.length, from + PAGE.writes);
+    for (let characters = 0; to < end && characters < PAGE.characters; to++) {
+      const { record, entry } = writes[to]!;
+      characters += record.detail.length * 2 + (entry?.doc?.length ?? 0);
     }
+    yield writes.slice(from, to);
   }
 }

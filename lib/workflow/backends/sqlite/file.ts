@@ -1,4 +1,4 @@
-import { mkdirSync } from 'node:fs';
+import { mkdirSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { DuctedError, toError } from '../../../base/errors.js';
 import {
@@ -9,38 +9,12 @@ import {
 } from '../../../sql/open-sqlite.js';
 import { inTransaction, retryWhileBusy } from '../../../sql/sqlite/locking.js';
 import { FORMAT, newerFormat } from '../../model/ports.js';
+import { MIGRATIONS } from './schema.js';
 
 /** "duct" in ASCII, in the file's header. */
 const APPLICATION_ID = 0x64756374;
 /** How long another process may keep the file locked. */
 const BUSY = { timeoutMs: 30_000, maxDelayMs: 4 };
-
-/** The one at place N takes a file from format N to N + 1. One that has been released never changes. */
-const MIGRATIONS = [
-  `CREATE TABLE documents (
-     n INTEGER PRIMARY KEY,
-     workflow TEXT NOT NULL,
-     id TEXT NOT NULL,
-     version INTEGER NOT NULL,
-     state TEXT NOT NULL,
-     status TEXT NOT NULL,
-     lane TEXT,
-     due_at INTEGER NOT NULL,
-     leased INTEGER NOT NULL,
-     updated_at INTEGER NOT NULL,
-     doc_at INTEGER NOT NULL,
-     detail TEXT NOT NULL,
-     UNIQUE (workflow, id)
-   );
-   CREATE INDEX documents_due ON documents (workflow, leased, lane, due_at) WHERE lane IS NOT NULL;
-   CREATE TABLE history (
-     document INTEGER NOT NULL,
-     seq INTEGER NOT NULL,
-     detail TEXT NOT NULL,
-     doc TEXT,
-     UNIQUE (document, seq)
-   );`,
-];
 
 /** One connection to a workflow file, at the present format. Its errors name the file. */
 export class SqliteFile {
@@ -48,10 +22,10 @@ export class SqliteFile {
   readonly #db: SqliteDatabase;
   readonly #statements = new Map<string, SqliteStatement<never>>();
 
-  static async open(path: string): Promise<SqliteFile> {
+  static async open(path: string, mustExist = false): Promise<SqliteFile> {
     let file: SqliteFile;
     try {
-      if (path !== ':memory:') mkdirSync(dirname(path), { recursive: true });
+      if (path !== ':memory:') prepareFolder(path, mustExist);
       file = new SqliteFile(path);
     } catch (error) {
       throw explain(path, error);
@@ -67,9 +41,8 @@ export class SqliteFile {
 
   private constructor(path: string) {
     this.#path = path;
+    // It has no `busy_timeout`: SQLite's own wait blocks the event loop, so `read` does the waiting.
     this.#db = openSqlite(path);
-    // SQLite's own wait blocks the event loop, so it is short, and `read` does the rest of the waiting.
-    this.#db.exec('PRAGMA busy_timeout = 20');
   }
 
   sql<Row>(text: string): SqliteStatement<Row> {
@@ -88,9 +61,15 @@ export class SqliteFile {
   }
 
   /** Like `read`, in one transaction. */
-  write<Result>(work: (format: number) => Result): Promise<Result> {
-    // A newer ducted may have migrated the file while this one had it open.
-    return this.read(() => inTransaction(this.#db, 'IMMEDIATE', () => work(this.#format())));
+  write<Result>(work: () => Result): Promise<Result> {
+    return this.read(() =>
+      inTransaction(this.#db, 'IMMEDIATE', () => {
+        // A newer ducted may have migrated the file while this one had it open.
+        const format = this.sql<{ user_version: number }>('PRAGMA user_version').get()!.user_version;
+        if (format > FORMAT) throw newerFormat(this.#path, format);
+        return work();
+      }),
+    );
   }
 
   close(): void {
@@ -102,8 +81,9 @@ export class SqliteFile {
     const format = await this.read(() => this.#format());
     await this.read(() => this.#db.exec('PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL'));
     if (format === FORMAT) return;
-    await this.write((found) => {
-      for (const migration of MIGRATIONS.slice(found)) this.#db.exec(migration);
+    await this.write(() => {
+      // Another process may have got there first.
+      for (const migration of MIGRATIONS.slice(this.#format())) this.#db.exec(migration);
       this.#db.exec(`PRAGMA application_id = ${APPLICATION_ID}; PRAGMA user_version = ${FORMAT}`);
     });
   }
@@ -122,6 +102,12 @@ export class SqliteFile {
     if (format <= FORMAT) return format;
     throw newerFormat(this.#path, format);
   }
+}
+
+function prepareFolder(path: string, mustExist: boolean): void {
+  if (!mustExist) mkdirSync(dirname(path), { recursive: true });
+  else if (!statSync(path, { throwIfNoEntry: false }))
+    throw new DuctedError('NO_STORE', `There is no store at ${path}.`);
 }
 
 const FIXES: Record<string, string> = {
