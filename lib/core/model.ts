@@ -233,6 +233,8 @@ export interface FrameExtras {
   childRuns?: Frame[];
   /** Sees each change to the frame's plan first, and gives true if it has dealt with it. */
   onReshape?: (reshaping: Reshaping, plan: Plan) => boolean;
+  /** Hears of a `ctx.exit()` inside the frame, before that halts anything. */
+  onExit?: OnEnd;
   /** Called before the frame ends, and again after each frame that it starts, for as long as it returns true. */
   finalizer?: (frame: Frame) => boolean;
   /** On a root: hears that an abandoned step has succeeded after all. */

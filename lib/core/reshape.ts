@@ -1,7 +1,7 @@
 import { describeValue } from '../base/errors.js';
 import { emitBubbling, hasListener } from './events.js';
 import { halt } from './halt.js';
-import { CallState, type Call, type Frame, type Reshaping } from './model.js';
+import { CallState, FrameFlags, type Call, type Frame, type Reshaping } from './model.js';
 import { formatPath } from './path.js';
 import { Plan } from './plan.js';
 import { fail, isActive, settle, warnOfLateCall } from './settle.js';
@@ -27,6 +27,13 @@ export function reshape(call: Call, type: Change['type'], given: unknown[], name
     return fail(call, error);
   }
   if (type === 'exit') {
+    for (
+      let outer = frame;
+      outer !== frame.root && !(outer.flags & FrameFlags.Shielded);
+      outer = outer.parentFrame!
+    ) {
+      outer.extras?.onExit?.(outer);
+    }
     // Halting the root skips shielded frames, so halt this pipe too.
     halt(frame, {});
     halt(frame.root, {});

@@ -31,30 +31,40 @@ export function race<Data = unknown, StepInput = Untyped, Steps extends readonly
   const run = (call: HelperCall): void => {
     const owner = call.$$frame;
     const failures: Failure[] = [];
-    let hasWinner = false;
+    let winner: Frame | undefined;
     // The loop that starts the contenders counts as one, so that the race outlasts it.
     let running = 1;
 
+    const win = (frame: Frame): void => {
+      if (winner) return;
+      winner = frame;
+      // After an exit from outside, the first to end was only the first to be cut short, and beats nobody.
+      if (frame.halt && !frame.halt.failure) return;
+      const error = new DuctedError('RACE_LOST', `Another step of ${formatPath(call)} has won.`);
+      for (const other of childFramesOf(call)) {
+        if (other !== frame) halt(other, { failure: { error, call }, abandon: true });
+      }
+    };
+
     const onEnd = (frame?: Frame): void => {
       if (frame?.failure) failures.push(frame.failure);
-      else if (frame && !hasWinner) {
-        hasWinner = true;
-        const error = new DuctedError('RACE_LOST', `Another step of ${formatPath(call)} has won.`);
-        for (const loser of childFramesOf(call)) halt(loser, { failure: { error, call }, abandon: true });
-      }
+      else if (frame) win(frame);
       if (--running) return;
-      const [first, ...later] = hasWinner ? [] : failures;
+      const [first, ...later] = winner ? [] : failures;
       for (const failure of later) {
         if (!isCausedBy(failure.error, owner.halt?.failure?.error ?? first!.error))
           warnOfLaterFailure(failure);
       }
-      settle(call, CallState.Settled, first);
+      settle(call, CallState.Settled, winner?.failure ?? first);
     };
 
     for (const contender of contenders) {
-      if (hasWinner || owner.halt) break;
+      if (winner || owner.halt) break;
       running++;
-      createChildFrame(call, contender, CONTENDER, onEnd).start();
+      const frame = createChildFrame(call, contender, CONTENDER, onEnd);
+      // A step that exits has won. Otherwise one whose wait the exit cuts short would end before it.
+      frame.ensureExtras().onExit = win;
+      frame.start();
     }
     onEnd();
   };

@@ -153,3 +153,22 @@ t.test("retry's delayMs may be a function, capped by maxDelayMs and reported", (
     t.strictSame([delays, clock.now], [[5, 200, 1000, 800, 0], 2005]);
   }),
 );
+
+t.test('a step that exits wins its race, and an exit from outside the race undoes nothing', async (t) => {
+  const undone = [];
+  const deed = (name) =>
+    undoable(
+      tap(() => {}),
+      tap(() => undone.push(name)),
+    );
+  const choice = race([
+    pipe(deed('reserve'), waitFor('confirm')),
+    pipe(deed('ask'), waitFor('cancel'), (ctx) => ctx.exit()),
+  ]);
+  const run = pipe(choice).run();
+  run.send('cancel');
+  await run;
+  t.strictSame(undone.splice(0), ['reserve']);
+  await pipe(parallel([choice, (ctx) => ctx.exit()])).run();
+  t.strictSame(undone, []);
+});
