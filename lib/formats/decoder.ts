@@ -1,6 +1,6 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import { DuctedError } from '../base/errors.js';
-import { fromWindows1252, guessEncoding, isGarbled, type EncodingGuess } from './guess/encoding.js';
+import { fromWindows1252, guessEncoding, hasUtf8, isGarbled, type EncodingGuess } from './guess/encoding.js';
 
 /** Stands for bytes that are not valid UTF-8. No valid bytes decode to a lone surrogate. */
 export const INVALID_BYTE = /\udfff/gu;
@@ -98,8 +98,10 @@ export class Decoder {
       return `some bytes are not valid ${guess?.encoding ?? 'UTF-8'}. If the file has another encoding, name it, as in ${example}.`;
     }
     if (!guess || !isGarbled(text, guess)) return;
-    const example = this.reporter.option('encoding', guess.suggestion ?? 'utf-8');
-    return `this is garbled as ${labelOf(guess)}, and the file is not all UTF-8. Name its encoding, as in ${example}.`;
+    const { encoding = hasUtf8(text) ? 'utf-8' : 'windows-1250', preview } = guess.suggestion ?? {};
+    const proof = preview ? `, if ${JSON.stringify(preview)} reads right` : '';
+    const example = this.reporter.option('encoding', encoding);
+    return `this is garbled as ${labelOf(guess)}, and the file is not all UTF-8. Name its encoding, as in ${example}${proof}.`;
   }
 
   #decodeUnknown(bytes: Buffer, isLast: boolean): string {

@@ -84,6 +84,17 @@ t.test('text that is too short to tell its encoding by is a bad row that names e
   }
 });
 
+t.test('a doubtful encoding is suggested with a preview, and UTF-8 only for UTF-8', async (t) => {
+  const messageFor = async (content) => (await read(readCsv, content)).rejects[0].message;
+  const russian = encode(tableOf(['Оплата товаров', 'Перевод с карты']), 'windows-1251');
+  t.match(await messageFor(russian), /'windows-1251', if "Оплата товаров Перевод с" reads right/);
+  t.notMatch(await messageFor(Buffer.from(tableOf(['M\x81ller']), 'latin1')), /'utf-8'/);
+  t.match(
+    await messageFor(Buffer.from(tableOf(['Zo\xeb', 'Ann\xe9', 'M\xc3\xbcller']), 'latin1')),
+    /'utf-8'/,
+  );
+});
+
 t.test('bytes that do not fit a guessed encoding cost only their row', async (t) => {
   const good = encode('"コンビニでのお買い物と電気料金のお支払い"\n', 'shift_jis');
   const content = Buffer.concat([...Array(2000).fill(good), Buffer.from('"\x85\xff"\n', 'latin1'), good]);

@@ -27,6 +27,7 @@ t.test('a preamble is skipped, with a warning whose skipLines reads the same rec
     'quoted labels that end in a delimiter': '"Source","Survey",\n\n"Updated","2024-06-28",\n\n',
     'forty labels and values': `${lines(40, (n) => `Field ${n},value ${n}`)}\n`,
     'sixty comments': lines(60, (n) => `# remark ${n}, with a comma`),
+    'six hundred comments': lines(600, (n) => `## remark ${n}, with a comma`),
     'thirty lines of text': `${lines(30, (n) => `Line ${n} of the terms`)}\n`,
     'a summary of balances':
       'Description,,Sum\nOpening balance,,"1,000.00"\nCredits,,900.00\nDebits,,-5.00\n\n',
@@ -145,6 +146,8 @@ t.test('a total or a note that fits the header is a record, with a warning', asy
     ',Gesamtsumme,895.00',
     'Total for March,all,895.00',
     'Source: the bank,,',
+    ',,895.00',
+    'Solde au 02/03/2024,,895.00',
   ];
   for (const ending of endings) {
     const { records, warnings } = await csv(t, table + ending);
@@ -187,6 +190,8 @@ t.test('a second header row is a record, with a warning', async (t) => {
     'Start,Q1\nStart Date,How was it?\n"{""ImportId"":""start""}","{""ImportId"":""QID1""}"\n2024-03-01,fine\n':
       [2, 3],
     'Respondent,Why?\n,Open-Ended Response\n101,because\n': [2],
+    'Place,Q1,Q2\n,Persons,\nNorth,5,6\n': [2],
+    'id,name\n--,----\n1,tea\n': [2],
     'id,qty\nx,1\n2,3\n': [],
   };
   for (const [content, expected] of Object.entries(cases)) {
@@ -197,6 +202,29 @@ t.test('a second header row is a record, with a warning', async (t) => {
       content,
     );
   }
+});
+
+t.test(
+  'a series below labels, with no header of its own, gives a warning whose options read it',
+  async (t) => {
+    const content = 'Title,Bank rate\nCode,BR1\nUnit,Percent\nNotes,\n2023,5.25\n2024 Q1,5.00\n';
+    t.match((await csv(t, content)).warnings.join(), /line 5: .* preamble.*skipLines: 4 .*header/);
+    t.strictSame(
+      await csv(t, content, { skipLines: 4, header: ['period', 'rate'] }),
+      clean([
+        { period: '2023', rate: '5.25' },
+        { period: '2024 Q1', rate: '5.00' },
+      ]),
+    );
+  },
+);
+
+t.test('one column whose rows all hold a delimiter gives a warning', async (t) => {
+  const warningsOf = async (...args: [string, object?]) => (await csv(t, ...args)).warnings.join();
+  t.match(await warningsOf('id^name\n1^tea\n'), /read as one column.*delimiter: '\^'/);
+  t.match(await warningsOf('"id,name"\n"1,""tea, green"""\n'), /each whole row in quotes/);
+  t.equal(await warningsOf('id^name\n1^tea\n', { delimiter: ',' }), '');
+  t.equal(await warningsOf('"City, State"\n"Salem, Oregon"\n'), '');
 });
 
 t.test('columns of one name are all kept, and the later ones renamed', async (t) => {

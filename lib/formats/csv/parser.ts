@@ -1,3 +1,4 @@
+import { warnOfSingleColumn } from '../guess/doubts.js';
 import { Sample, type LayoutOptions } from '../guess/sample.js';
 import { StrayQuotes } from '../guess/stray-quotes.js';
 import { Lines } from '../lines.js';
@@ -68,6 +69,7 @@ export class CsvParser implements Parser {
   #startTable(isWhole: boolean): void {
     const { session, options } = this;
     const { dialect, lines, rows } = this.#sample!.guess(isWhole);
+    if (options.delimiter === undefined) warnOfSingleColumn(session, rows);
     const mayStray = options.quote === undefined && dialect.quote === '"' && rows[0];
     const strayQuotes = mayStray ? new StrayQuotes(session, dialect.delimiter, rows[0]!) : undefined;
     this.#sample = undefined;

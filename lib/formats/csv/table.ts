@@ -1,6 +1,6 @@
 import { guessTrailingDelimiters } from '../guess/dialect.js';
+import { warnOfHeader } from '../guess/doubts.js';
 import { Footer, looksLikeSummary } from '../guess/footer.js';
-import { findSecondHeader, findValueInHeader } from '../guess/header.js';
 import { BadRow, detach, excerpt, type ParseSession } from '../session.js';
 import type { Dialect } from './cells.js';
 import { Columns, nameAt, type ColumnOptions } from './columns.js';
@@ -175,7 +175,7 @@ export class Table {
     const misdecoded = session.checkDecoding(text, line);
     if (misdecoded) throw misdecoded.error;
 
-    if (this.options.header === undefined) this.#warnOfHeader(line);
+    if (this.options.header === undefined) warnOfHeader(session, this.sample, line);
     this.#name(
       cells.map((cell) => cell.trim()),
       line,
@@ -204,28 +204,6 @@ export class Table {
     this.session.columnNames = this.#columns.names;
     this.sample = [];
     return this.#columns;
-  }
-
-  #warnOfHeader(line: number): void {
-    const { session } = this;
-    const value = findValueInHeader(this.sample);
-    if (value !== undefined) {
-      const fix = `If the file has no header, set ${session.option('header', false)}, or give it the names. Or else set ${session.option('header', true)}.`;
-      return session.warnAt(
-        line,
-        `this row is read as the header, but ${excerpt(value)} looks like data. ${fix}`,
-      );
-    }
-    const extra = findSecondHeader(this.sample.slice(1));
-    if (!extra.length) return;
-    const skipLines = session.option(
-      'skipLines',
-      this.sample[extra.length + 1]?.line ? this.sample[extra.length + 1]!.line - 1 : extra.at(-1)!.line,
-    );
-    const fix = `If it is one, filter it out, or set ${skipLines} and give the names as ${session.option('header')}.`;
-    for (const row of extra) {
-      session.warnAt(row.line, `this row looks like a second header, but is read as a record. ${fix}`);
-    }
   }
 
   #warnOfSummary(footerRows: number): void {

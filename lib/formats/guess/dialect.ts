@@ -68,6 +68,18 @@ export function guessDialect(
   return isSpaced && hasHeader ? read({ ...best.dialect, trim: true }) : best;
 }
 
+/**
+ * For rows of one cell each, the character that seems to separate cells inside them: a delimiter that is not guessed,
+ * or a usual one in rows that a spreadsheet has put in quotes.
+ */
+export function findUnusedDelimiter([header, ...rows]: RawRow[]): string | undefined {
+  if (header?.cells.length !== 1 || !rows.length) return;
+  const delimiter = /[\^~¦,;|\p{Cc}](?<![\r\n])(?! )/u.exec(header.cells[0]!.slice(1))?.[0];
+  const countIn = ({ cells }: RawRow): number => cells[0]?.split(delimiter!, 1000).length ?? 0;
+  const least = delimiter && countIn(header);
+  return least && rows.every((row) => countIn(row) >= least) ? delimiter : undefined;
+}
+
 /** How many delimiters end the rows, beyond those of a header with `width` cells. */
 export function guessTrailingDelimiters(rows: RawRow[], width: number): number {
   const whole = rows.filter(({ cells }) => cells.length >= width);

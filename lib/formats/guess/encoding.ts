@@ -7,8 +7,8 @@ export interface EncodingGuess {
   readonly encoding: string;
   /** The bytes are plainly not Windows-1252, but too few to tell what else. So nothing beyond ASCII is to be trusted. */
   readonly isHopeless?: boolean;
-  /** The detector's best guess, for the message of a garbled row. */
-  readonly suggestion?: string;
+  /** The detector's best guess, which may well be wrong, and the first words as that reads them. */
+  readonly suggestion?: { readonly encoding: string; readonly preview: string };
 }
 
 /** Bytes 0x80 to 0x9F. Some releases of Node decode Windows-1252 as Latin-1, which has control codes there. */
@@ -87,13 +87,20 @@ export function guessEncoding(sample: Buffer): EncodingGuess {
         : isLong && best.confidence >= 12 && lead >= 8;
     if (isSure) return { encoding };
   }
-  return { encoding: 'windows-1252', isHopeless, suggestion: encoding };
+  if (!encoding) return { encoding: 'windows-1252', isHopeless };
+  const preview = decode(bytes.subarray(0, 100), encoding).trim().slice(0, 24);
+  return { encoding: 'windows-1252', isHopeless, suggestion: { encoding, preview } };
 }
 
 /** Whether `text`, which was decoded as `guess` says, cannot be what its author wrote. */
 export function isGarbled(text: string, { encoding, isHopeless }: EncodingGuess): boolean {
   if (encoding !== 'windows-1252') return false;
   return isHopeless ? /[\x80-\uffff]/.test(text) : GARBLED.test(text);
+}
+
+/** Whether `text`, which was decoded as Windows-1252, has characters of UTF-8 in it. */
+export function hasUtf8(text: string): boolean {
+  return new RegExp(AS_UTF8).test(text);
 }
 
 export function fromWindows1252(bytes: Buffer): string {

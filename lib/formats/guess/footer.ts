@@ -2,7 +2,7 @@ import type { RawRow } from '../csv/rows.js';
 import { isFilled, isValue, kindOf } from './cell-kind.js';
 
 const TOTAL_WORDS =
-  '(?:grand |sub-?)?totals?|sum|(?:gesamt|end|zwischen)?summe|gesamt(?:betrag)?|insgesamt|totaal|totale|totales|totalt|summa|suma|razem|celkem|toplam|összesen|yhteensä|итого|всего|合計|合计|总计|総計|합계|(?:closing|ending) balance|endsaldo';
+  '(?:grand |sub-?)?totals?|sum|(?:gesamt|end|zwischen)?summe|gesamt(?:betrag)?|insgesamt|totaal|totale|totales|totalt|summa|suma|razem|celkem|toplam|összesen|yhteensä|итого|всего|合計|合计|总计|総計|합계|(?:closing|ending|final) balance|balance (?:as|at|on)|(?:end|schluss|eind)saldo|kontostand|solde (?:au|final)|saldo (?:final|al|em)';
 const TOTAL = new RegExp(`^(?:${TOTAL_WORDS})[: ]*$`, 'iu');
 const HAS_TOTAL = new RegExp(`(?<!\\p{L})(?:${TOTAL_WORDS})(?!\\p{L})`, 'iu');
 /** How the notes below a table begin. */
@@ -56,7 +56,7 @@ export class Footer {
 
 /** Whether a row that was read as a record looks like a total or a note, beside an earlier record. */
 export function looksLikeSummary(row: RawRow, earlier: RawRow | undefined): 'total' | 'note' | undefined {
-  if (isTotal(row, earlier)) return 'total';
+  if (isTotal(row, earlier) || (earlier && isBareTotal(row, earlier))) return 'total';
   if (earlier && row.cells.length > 1 && filledCells(row).length === 1 && isNote(row, earlier)) return 'note';
 }
 
@@ -108,6 +108,13 @@ function isTotal(row: RawRow, record: RawRow | undefined): boolean {
     replacesValue(row, record) ||
     row.cells.some((cell, column) => !isFilled(cell) && isFilled(record.cells[column] ?? ''))
   );
+}
+
+/** A total with no label: it has only numbers, and leaves empty the first cell, in which a record has a name or a date. */
+function isBareTotal(row: RawRow, record: RawRow): boolean {
+  if (isFilled(row.cells[0]!) || !isFilled(record.cells[0]!) || row.cells.length < 3) return false;
+  const isLabelled = record.cells.some((cell) => isFilled(cell) && kindOf(cell) !== 'number');
+  return isLabelled && filledCells(row).every((cell) => kindOf(cell) === 'number');
 }
 
 /** Whether it starts with the same kind of value as a record, and so may be one that is cut short. */

@@ -1,8 +1,11 @@
 import type { RawRow } from '../csv/rows.js';
-import { isMissingMark, isPeriod, isValue, kindOf } from './cell-kind.js';
+import { isFilled, isMissingMark, isPeriod, isValue, kindOf } from './cell-kind.js';
 
 /** The cells by which survey tools are known in the rows that they put below the header. */
 const SURVEY_HEADING = /^(?:\{"ImportId":|Open-Ended Response$)/;
+
+/** The line that SQL shells and Markdown draw below a header. */
+const RULE = /^[\s|+,;:]*[-=]{2}[-=\s|+,;:]*$/;
 
 /** The cell that shows the first row to be a record rather than a header, if there is one. */
 export function findValueInHeader([header, ...rows]: RawRow[]): string | undefined {
@@ -38,6 +41,7 @@ export function findSecondHeader(rows: RawRow[]): RawRow[] {
   const opening = rows.slice(0, 2);
   const survey = opening.findLastIndex(({ cells }) => cells.some((cell) => SURVEY_HEADING.test(cell)));
   if (survey >= 0) return opening.slice(0, survey + 1);
+  if (rows[0] && RULE.test(rows[0].text) && /[-=]{4}/.test(rows[0].text)) return [rows[0]];
 
   const count = rows.findIndex(({ cells }) => cells.some((cell) => isValue(kindOf(cell))));
   if (count < 1 || count > 2 || rows[0]!.cells.length !== rows[count]!.cells.length) return [];
@@ -50,7 +54,20 @@ export function findSecondHeader(rows: RawRow[]): RawRow[] {
   );
   // One word among numbers is more often a bad cell.
   const isUnit = (cell: string): boolean => /^[([].*[)\]]$|^Response$/.test(cell.trim());
-  return labels.length > 1 || labels.some(isUnit) ? rows.slice(0, count) : [];
+  const isAlone =
+    labels.length === 1 && !isFilled(rows[0]!.cells[0]!) && rows[0]!.cells.filter(isFilled).length === 1;
+  return labels.length > 1 || labels.some(isUnit) || isAlone ? rows.slice(0, count) : [];
+}
+
+/** The first row of a series of two columns that has labels and their values above it, and no header of its own. */
+export function findSeriesBelowLabels(rows: RawRow[]): RawRow | undefined {
+  const isPoint = ({ cells }: RawRow): boolean =>
+    cells.length === 2 && /^\d/.test(cells[0]!) && kindOf(cells[1]) === 'number';
+  const isLabel = ({ cells }: RawRow): boolean => cells.length === 2 && /^\p{L}/u.test(cells[0]!);
+  const start = rows.findIndex(isPoint);
+  if (start < 4 || !rows.slice(start).every(isPoint) || !rows.slice(0, start).every(isLabel)) return;
+  const texts = rows.slice(1, start).filter(({ cells }) => kindOf(cells[1]) === 'text');
+  return texts.length > 1 ? rows[start] : undefined;
 }
 
 /** Columns that are numbered 1, 2, 3. */

@@ -3,6 +3,8 @@
 import { isFilled, isPeriod, isValue } from './cell-kind.js';
 import { isDigits, type Shape } from './shape.js';
 
+/** How a comment starts. */
+export const COMMENT = /^(?:#(?:[\s#]|$)|\/\/)/;
 /** How many rows below a candidate are compared with it. */
 const ROWS_BELOW = 20;
 /** A list of labelled amounts that is longer than this is a table, not the summary above one. */
@@ -138,7 +140,7 @@ function weightOf(row: Shape, header: Shape): number {
 }
 
 function isComment(row: Shape): boolean {
-  return /^(?:#(?:[\s#]|$)|\/\/)/.test(row.texts[0]!) && (row.texts[0] !== '#' || row.filled === 1);
+  return COMMENT.test(row.texts[0]!) && (row.texts[0] !== '#' || row.filled === 1);
 }
 
 /** It starts with text, as `Account,12345` does, or has only one cell. */

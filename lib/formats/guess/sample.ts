@@ -4,6 +4,7 @@ import type { Line } from '../lines.js';
 import { excerpt, type ParseSession } from '../session.js';
 import { givenDialect, guessDialect, type QuoteOptions } from './dialect.js';
 import { DELIMITERS, guessLayout, OPENING_ROWS, type TableLayout } from './layout.js';
+import { COMMENT } from './preamble.js';
 
 /** The options that say where the table is. Each overrules a guess. */
 export interface LayoutOptions extends QuoteOptions {
@@ -26,6 +27,8 @@ export interface Guess {
 const MAX_ROWS = 200;
 const MAX_LINES = 5000;
 const MAX_LENGTH = 1024 * 1024;
+/** Of the comments that a file starts with, only the last so many count towards `MAX_ROWS`. */
+const MAX_COMMENTS = 100;
 const SEP_LINE = /^"?sep=([^"a-z\d])"?[\t;, ]*$/i;
 
 /** The first lines of a CSV file. It takes them one by one, so that the guess does not depend on the chunks. */
@@ -34,6 +37,8 @@ export class Sample {
   #rows: Rows;
   #length = 0;
   #rowCount = 0;
+  /** How many rows at the start are comments. */
+  #commentCount = 0;
   readonly #mayHaveTitle: boolean;
 
   constructor(
@@ -66,8 +71,13 @@ export class Sample {
       return before > 0 && (this.#lines.length > MAX_LINES || this.#length > MAX_LENGTH);
     if (this.#length > MAX_LENGTH || rows.length >= BATCH_ROWS) return true;
     const countBefore = this.#rowCount;
-    this.#rowCount += rows.slice(before).filter((row) => !row.isBlank).length;
-    if (this.#rowCount >= MAX_ROWS) return true;
+    for (const row of rows.slice(before)) {
+      if (row.isBlank) continue;
+      if (this.#mayHaveTitle && this.#commentCount === this.#rowCount && COMMENT.test(row.text))
+        this.#commentCount++;
+      this.#rowCount++;
+    }
+    if (this.#rowCount - this.#uncountedComments >= MAX_ROWS) return true;
     // Two columns may yet turn out to be a preamble, and typed columns learn from all the rows that they can get.
     const hasOpening = countBefore < OPENING_ROWS && this.#rowCount >= OPENING_ROWS;
     return hasOpening && !columns && this.#layout().plainWidth > 2;
@@ -113,7 +123,12 @@ export class Sample {
   }
 
   #filledRows(): RawRow[] {
+    const rows = this.#rows.rows.filter((row) => !row.isBlank).toSpliced(1, this.#uncountedComments);
     // An unclosed quote can release many rows at once.
-    return this.#rows.rows.filter((row) => !row.isBlank).slice(0, MAX_ROWS);
+    return rows.slice(0, MAX_ROWS);
+  }
+
+  get #uncountedComments(): number {
+    return Math.max(0, this.#commentCount - MAX_COMMENTS);
   }
 }
