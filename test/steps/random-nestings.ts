@@ -1,9 +1,18 @@
-import { equal, ok } from 'node:assert/strict';
+import { deepEqual, equal, ok } from 'node:assert/strict';
 import { getEventListeners } from 'node:events';
-import { always, each, limit, match, parallel, pipe, recover, retry, timeout, undoable, when } from 'ducted';
+import { always, each, match, parallel, pipe, race, recover, retry, timeout, undoable, when } from 'ducted';
 import fc from 'fast-check';
 import t from 'tap';
 import { withClock } from './fixtures/clock.js';
+import {
+  checkedBreaker,
+  checkedLimit,
+  checkedRateLimit,
+  checkedSleep,
+  checkedWaitFor,
+  noting,
+  watched,
+} from './fixtures/policy-models.js';
 
 const leaf = fc.record({
   type: fc.constant('leaf'),
@@ -11,21 +20,34 @@ const leaf = fc.record({
   heedsSignal: fc.boolean(),
   ending: fc.constantFrom(...Array(10).fill('done'), 'fail', 'fail', 'fail once', 'stop', 'exit', 'abort'),
 });
+const flaky = leaf.map((node) => ({ ...node, ending: node.heedsSignal ? 'fail' : 'fail once' }));
 const { tree } = fc.letrec((tie) => {
   const node = (types, fields) =>
     fc.record({ type: fc.constantFrom(...types), n: fc.integer({ min: 1, max: 3 }), ...fields });
-  const several = node(['pipe', 'pipe', 'parallel', 'each', 'stream'], {
+  const several = node(['pipe', 'pipe', 'parallel', 'each', 'stream', 'race'], {
     steps: fc.array(tie('tree'), { minLength: 1, maxLength: 3 }),
   });
   return {
     tree: fc.oneof(
       { maxDepth: 5, depthSize: 'xlarge' },
-      fc.oneof(leaf, node(['undoable'], { last: leaf, undo: leaf })),
+      fc.oneof(
+        { weight: 2, arbitrary: leaf },
+        { weight: 2, arbitrary: node(['undoable'], { last: leaf, undo: leaf }) },
+        node(['sleep', 'waitFor']),
+      ),
       { weight: 2, arbitrary: several },
       {
         weight: 2,
-        arbitrary: node(['retry', 'timeout', 'recover', 'limit', 'when', 'run'], { step: tie('tree') }),
+        arbitrary: node(['retry', 'timeout', 'recover', 'when', 'run'], { step: tie('tree') }),
       },
+      node(['limit', 'rateLimit', 'rateLimit', 'breaker'], {
+        step: tie('tree'),
+        by: fc.constantFrom('none', 'sync', 'async'),
+      }),
+      // Only calls that fail and come again find a circuit open.
+      node(['retry'], {
+        step: node(['retry'], { step: node(['breaker'], { step: fc.oneof(tie('tree'), flaky) }) }),
+      }),
       node(['always'], { step: tie('tree'), cleanup: tie('tree') }),
       node(['undoable'], { step: tie('tree'), last: leaf, undo: leaf }),
     ),
@@ -66,21 +88,32 @@ function build(node, world, place) {
       const child = pipe(guarded(node.step));
       return n > 1 ? (ctx) => child.run(ctx) : async (ctx) => await child.run(ctx);
     },
-    limit() {
-      let inside = 0;
-      const counted = pipe(inner(node.step))
-        .on('ducted:start', () => ++inside > n && world.faults.push('a limit was passed'))
-        .on('ducted:end', () => inside--);
-      return limit(counted, n);
+    limit: () => checkedLimit(inner(node.step), node, world),
+    rateLimit: () => checkedRateLimit(inner(node.step), node, world),
+    breaker: () => checkedBreaker(inner(node.step), node, world),
+    sleep: () => checkedSleep(node, world),
+    waitFor: checkedWaitFor,
+    race() {
+      const contenders = node.steps.map((step, lane) => {
+        const lanes = [...place.lanes, { node, lane }];
+        const onEnd = (story, isDone) =>
+          isDone && (place.inCleanUp || !story.exited) && (story.races.get(node).winner ??= lane);
+        return watched(
+          inner(step, { inBranch: true, undoesAlone: true, isTimed: true, lanes }),
+          undefined,
+          onEnd,
+        );
+      });
+      return noting(({ story }) => story.races.set(node, {}), race(contenders));
     },
     always() {
-      const cleanup = guarded(node.cleanup, { inCleanUp: true, timeouts: [] });
+      const cleanup = guarded(node.cleanup, { inCleanUp: true, timeouts: [], lanes: [] });
       const made = always(
         guarded(node.step, { within: [...place.within, node] }),
         pipe((ctx) => {
           const { owed, working, aborted } = ctx.story;
           if (!owed.delete(node)) world.faults.push('a clean-up ran twice');
-          // Only an abort or a timeout may leave a step behind.
+          // Only an abort, a timeout or a race may leave a step behind.
           if (!aborted && [...working].some((work) => work.within.includes(node) && !work.isTimed)) {
             world.faults.push('a clean-up raced a step');
           }
@@ -90,8 +123,8 @@ function build(node, world, place) {
       return (ctx) => (ctx.story.owed.add(node), made(ctx));
     },
     undoable() {
-      const last = leafFor(node.last, world, place, (ctx, isLate) =>
-        ctx.story.deeds.push({ node, isLate, undoesAlone: place.undoesAlone, doneAt: world.tick() }),
+      const last = leafFor(node.last, world, place, (ctx, isLate, hasLost) =>
+        ctx.story.deeds.push({ node, isLate, hasLost, undoesAlone: place.undoesAlone, doneAt: world.tick() }),
       );
       const undo = (ctx) => {
         const deed = ctx.story.deeds.findLast((deed) => deed.node === node && !deed.undoingAt);
@@ -111,10 +144,18 @@ function build(node, world, place) {
   return makers[type]();
 }
 
-function leafFor({ ms, heedsSignal, ending }, world, { within, inCleanUp, isTimed, timeouts }, onSuccess) {
+function leafFor(
+  { ms, heedsSignal, ending },
+  world,
+  { within, inCleanUp, isTimed, timeouts, lanes },
+  onSuccess,
+) {
   return function leaf(ctx) {
     const { story, signal } = ctx;
     const deadline = Math.min(...timeouts.map((node) => story.deadlines.get(node)));
+    const races = lanes.map(({ node, lane }) => [story.races.get(node), lane]);
+    const hasLost = () => races.some(([{ winner }, lane]) => (winner ?? lane) !== lane);
+    if (hasLost()) world.faults.push('a step started after its race was lost');
     if (story.aborted && !inCleanUp) world.faults.push('a step started after the abort');
     if (story.ends.length) world.faults.push('a step started after the end');
     world.signals.add(signal);
@@ -129,11 +170,15 @@ function leafFor({ ms, heedsSignal, ending }, world, { within, inCleanUp, isTime
         story.failed.add(leaf);
         return ctx.error('failed');
       }
-      // An abort or a timeout abandons the step, unless a clean-up lies between. A timeout's timer is
+      // An abort, a timeout or a lost race abandons the step, unless a clean-up lies between. A timeout's timer is
       // older than the step's, so it wins a tie.
-      const isLate = Boolean(story.aborted && !inCleanUp) || (ms > 0 && world.clock.now >= deadline);
-      onSuccess?.(ctx, isLate);
+      const isLate =
+        Boolean(story.aborted && !inCleanUp) || hasLost() || (ms > 0 && world.clock.now >= deadline);
+      onSuccess?.(ctx, isLate, hasLost);
       if (isLate || (ending !== 'stop' && ending !== 'exit')) return ctx.done();
+      // A step that exits wins its races. One that an exit cuts short wins none.
+      if (ending === 'exit' && (inCleanUp || !story.exited))
+        for (const [state, lane] of races) state.winner ??= lane;
       story.exited ||= ending === 'exit';
       return ctx[ending]();
     };
@@ -160,11 +205,13 @@ function eachOf(steps, concurrency, world, isAsync) {
   return each(isAsync ? slowPlaces : places, pick, { concurrency });
 }
 
-function check({ ends, owed, deeds, run }) {
+function check({ ends, owed, deeds, run, received }) {
+  deepEqual(received, [...received.keys()], 'messages are used once, in order, and none is lost');
   equal(ends.length, 1, 'the run ends once');
   equal(owed.size, 0, 'every clean-up runs');
   for (const deed of deeds) {
-    if (run.status === 'failed' || deed.isLate) ok(deed.undoneAt, 'what was done is undone');
+    if (run.status === 'failed' || deed.isLate || deed.hasLost())
+      ok(deed.undoneAt, 'what was done is undone');
   }
   const inTurn = deeds.filter(
     (deed) => deed.undoneAt && !deeds.some((o) => o.node === deed.node && o.isLate),
@@ -179,20 +226,52 @@ function check({ ends, owed, deeds, run }) {
   }
 }
 
-async function play(root, abortTimes, watched, clock) {
+/** Makes both clocks follow the test's, and marks a timer that keeps no process alive. Gives what undoes that. */
+function followClock(clock) {
+  const [{ now }, { setTimeout }] = [Date, globalThis];
+  Date.now = performance.now = () => clock.now;
+  globalThis.setTimeout = (...args) =>
+    Object.assign(setTimeout(...args), {
+      unref() {
+        this.isIdle = true;
+      },
+    });
+  return () => {
+    Date.now = now;
+    delete performance.now;
+  };
+}
+
+/** Sends a message every 3 ms, until the run has ended or is plainly stuck. */
+function sendNotes(run, count = 0) {
+  if (run.send('note', count) && count < 500) after(3, () => sendNotes(run, count + 1));
+}
+
+async function play(root, abortTimes, isWatched, clock, seen) {
   let ticks = 0;
-  const world = { clock, faults: [], signals: new Set(), openSources: 0, tick: () => ++ticks };
+  const world = {
+    clock,
+    seen,
+    admitted: 0,
+    faults: [],
+    signals: new Set(),
+    openSources: 0,
+    tick: () => ++ticks,
+  };
   const steps = pipe(
     (ctx) => ((ctx.story = ctx.data), ctx.done()),
-    build(root, world, { within: [], timeouts: [] }),
+    build(root, world, { within: [], timeouts: [], lanes: [] }),
   );
   let openSteps = 0;
-  if (watched) steps.on('ducted:step:start', () => openSteps++).on('ducted:step:end', () => openSteps--);
+  if (isWatched) steps.on('ducted:step:start', () => openSteps++).on('ducted:step:end', () => openSteps--);
   let running = abortTimes.length;
-  const stories = abortTimes.map((abortAt) => {
+  const stories = abortTimes.map((abortAt, place) => {
     const controller = new AbortController();
     world.signals.add(controller.signal);
     const story = {
+      key: place % 2,
+      received: [],
+      races: new Map(),
       ends: [],
       deeds: [],
       owed: new Set(),
@@ -204,18 +283,20 @@ async function play(root, abortTimes, watched, clock) {
     if (abortAt !== null) after(abortAt, story.abort);
     const onEnd = () => {
       story.ends.push(world.tick());
-      if (!--running && [...clock.timers].some((timer) => !timer.isOwn))
+      if (!--running && [...clock.timers].some((timer) => !timer.isOwn && !timer.isIdle))
         world.faults.push('a timer was left');
     };
     story.run = steps.run(story, {
       signal: controller.signal,
       on: { 'ducted:error'() {}, 'ducted:end': onEnd },
     });
+    if (JSON.stringify(root).includes('waitFor')) sendNotes(story.run);
     return story;
   });
   await clock.drain();
   equal(world.faults.join(), '');
   stories.forEach(check);
+  equal(world.admitted, 0, 'a breaker refuses no call that it should let through');
   equal(openSteps, 0, 'every step that started has ended');
   equal(world.openSources, 0, 'every source is closed');
   for (const signal of world.signals)
@@ -227,9 +308,15 @@ t.test(
   'random nestings of helpers, under failures and aborts, end once and leave nothing behind',
   async (t) => {
     const abortTimes = fc.array(fc.option(fc.nat(12), { freq: 2 }), { minLength: 1, maxLength: 3 });
-    const seen = { done: 0, failed: 0, undone: 0, late: 0 };
+    const seen = { done: 0, failed: 0, undone: 0, late: 0, lost: 0, received: 0, paced: 0, refused: 0 };
     const property = fc.asyncProperty(tree, abortTimes, fc.boolean(), async (...given) => {
-      for (const { run, deeds } of await withClock((clock) => play(...given, clock))) {
+      const stories = await withClock((clock) => {
+        const restore = followClock(clock);
+        return play(...given, clock, seen).finally(restore);
+      });
+      for (const { run, deeds, received } of stories) {
+        seen.received += received.length;
+        seen.lost += deeds.filter((deed) => deed.hasLost()).length;
         seen[run.status]++;
         for (const deed of deeds) if (deed.undoneAt) seen[deed.isLate ? 'late' : 'undone']++;
       }
