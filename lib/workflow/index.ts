@@ -7,11 +7,40 @@ import { Workflow } from './workflow.js';
 export { memory } from './backends/memory.js';
 export type { BanzaiHandler, HandlerContext, TransitionOptions } from './definition/definition.js';
 export type { Inspection } from './client/inspection.js';
-export type { Queue, SimpleQueue, SimpleStore, Store } from './model/ports.js';
+export type {
+  DurableStore,
+  Entry,
+  Job,
+  Listing,
+  Loaded,
+  Message,
+  NewMessage,
+  OpenQueue,
+  OpenStore,
+  Queue,
+  QueueSettings,
+  SendOutcome,
+  SimpleQueue,
+  SimpleStore,
+  StateRecord,
+  Status,
+  Store,
+  StoreSettings,
+  Tally,
+  Write,
+} from './model/ports.js';
 export { sqlite };
 export type { Workflow, WorkflowOptions };
 
-/** Builds a workflow. Unless the options name a store, it is kept in `.ducted/NAME.db`. */
+/**
+ * Builds a workflow, which moves documents through named states and stores each transition. Unless the options name a
+ * store, it is kept in `.ducted/NAME.db`. With handlers, it keeps the process alive until `close()`. Throws
+ * `BAD_ARGUMENT` for an unknown or wrong option.
+ *
+ * @example
+ * const orders = workflow('orders').on('initial', charge, { next: 'paid' });
+ * await orders.result(await orders.push({ total: 24 }));
+ */
 export function workflow<Doc = Record<string, unknown>>(
   name: string,
   options: WorkflowOptions = {},

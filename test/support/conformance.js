@@ -145,6 +145,55 @@ export async function conformance(t, makeOptions, { lacks = [] } = {}) {
     t.equal(runs, 2);
   });
 
+  await test('of two calls of pushMany that share an id, the loser stores nothing', async (t, open) => {
+    const batches = ['a', 'b'].map((name) => [{ id: `${name}1` }, { id: 'shared' }, { id: `${name}2` }]);
+    const clients = [open(), open()];
+    const outcomes = await Promise.allSettled(batches.map((docs, n) => clients[n].pushMany(docs)));
+    t.strictSame(outcomes.map(({ reason }) => String(reason?.code ?? 'won')).sort(), ['DUPLICATE', 'won']);
+    const [first, , last] = batches[outcomes.findIndex(({ reason }) => reason)];
+    for (const { id } of [first, last]) await t.rejects(clients[0].state(id), { code: 'NOT_FOUND' });
+  });
+
+  await test('cancel and play in the error state go on there, not with the failed handler', async (t, open) => {
+    const started = gate();
+    const runs = [];
+    const fail = async () => {
+      runs.push('charge');
+      throw new Error('declined');
+    };
+    const apologise = async (ctx) => {
+      if (runs.push(ctx.failure.message) > 2) return;
+      started.open();
+      await aborted(ctx.signal);
+    };
+    const orders = open().on('initial', fail).on('error', apologise);
+    const id = await orders.push({});
+    await started;
+    await orders.cancel(id);
+    await orders.play(id);
+    await t.rejects(orders.result(id), { message: 'declined' });
+    t.strictSame(runs, ['charge', 'declined', 'declined']);
+    await orders.play(id);
+    await t.rejects(orders.result(id), { message: 'declined' });
+    t.strictSame(runs.slice(3), ['charge', 'declined'], 'once it has failed, play tries the handler again');
+  });
+
+  await test('a large meta comes through transitions and a rewind', async (t, open) => {
+    const [scan, seen] = ['s'.repeat(9000), []];
+    const look = async ({ meta }) => void seen.push([meta.scan === scan, meta.count++]);
+    const orders = open().on('initial', look, { next: 'one', undo: look }).on('one', look, { next: 'done' });
+    const id = await orders.push({}, { scan, count: 0 });
+    await orders.result(id);
+    t.strictSame((await orders.inspect(id)).meta, { scan, count: 2 });
+    await orders.back(id, 'initial');
+    await orders.play(id);
+    await orders.result(id);
+    t.strictSame(
+      seen,
+      [0, 1, 1, 0, 1].map((count) => [true, count]),
+    );
+  });
+
   await test('cancel aborts the handler in another instance', async (t, open) => {
     const started = gate();
     const worker = open().on('initial', async (ctx) => {

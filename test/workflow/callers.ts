@@ -82,3 +82,49 @@ await t.test("push with a callback gives Banzai's thenable for the finished docu
   t.strictSame(await push({ id: 1 }), ['DUPLICATE', 'DUPLICATE']);
   t.strictSame(await orders.push({ id: 3 }, { by: 'web' }, () => {}), { id: 3, total: 24 });
 });
+
+const docStores = {
+  'an object': (note) => {
+    const docs = new Map();
+    return {
+      load(id, done) {
+        setImmediate(() => done(note('load', this.meta), docs.get(id)));
+      },
+      save(doc, done) {
+        docs.set(doc.id, doc);
+        setImmediate(() => done(note('save', this.meta)));
+      },
+    };
+  },
+  'an instance with private fields': (note) =>
+    new (class {
+      #docs = new Map();
+      async load(id) {
+        note('load', this.meta);
+        return this.#docs.get(id);
+      }
+      async save(doc) {
+        note('save', this.meta);
+        this.#docs.set(doc.id, doc);
+      }
+    })(),
+};
+
+for (const [kind, makeStore] of Object.entries(docStores)) {
+  for (const store of [memory(), undefined]) {
+    await t.test(
+      `a doc store that is ${kind} sees this.meta, ${store ? 'beside a store' : 'alone'}`,
+      async (t) => {
+        const seen = new Set();
+        const docStore = makeStore((method, meta) => void seen.add(`${method} ${JSON.stringify(meta)}`));
+        const orders = open(t, { store, docStore }).on('initial', async (ctx) => {
+          ctx.data.n = ctx.meta.n = 2;
+        });
+        await through(orders, { id: 'A' }, { n: 1 });
+        const calls = ['load {"n":1}', 'load {"n":2}', 'save {"n":1}', 'save {"n":2}'];
+        t.strictSame(Array.from(seen, String).sort(), store ? calls : calls.toSpliced(2, 0, 'load {}'));
+        t.notOk('meta' in docStore);
+      },
+    );
+  }
+}

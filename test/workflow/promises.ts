@@ -145,6 +145,21 @@ await t.test('a document that kills each worker is failed, and those beside it f
   t.strictSame(await client.counts(), { done: 8, error: 1 });
 });
 
+await t.test(
+  'a slow document beside one that kills its worker three leases in is not failed with it',
+  async (t) => {
+    const { open, spawn } = setUp(t);
+    const client = open();
+    const ids = await client.pushMany([{ poison: true }, { poison: false }]);
+    const outcomes = Promise.allSettled(ids.map((id) => client.result(id)));
+    while (await Promise.race([spawn('slowlyPoisoned').ended, outcomes.then(() => false)]));
+    t.strictSame(
+      (await outcomes).map(({ reason, status }) => reason?.code ?? status),
+      ['CRASHED', 'fulfilled'],
+    );
+  },
+);
+
 await t.test('a full disk rejects push, and loses nothing that was taken', async (t) => {
   const { file, open } = setUp(t);
   const limited = ['-c', 'ulimit -f 2000; exec "$@"', 'sh', process.execPath, script, file, 'filling'];

@@ -130,6 +130,9 @@ await t.test(
       {},
     ])
       t.strictSame((await define(options)).logged, []);
+    const file = join(t.testdir(), 'a.db');
+    const [, reloaded] = [await define({ store: sqlite(file) }), await define({ store: sqlite(file) })];
+    t.match(reloaded.logged, exactly(/defined twice/), 'two stores of one file are one');
   },
 );
 

@@ -1,10 +1,12 @@
 import { describeValue, DuctedError } from '../../base/errors.js';
 import { commit, releaseOnError } from '../execution/commit.js';
 import type { Engine } from '../execution/engine.js';
+import { commitRefusal } from '../execution/refused.js';
 import { rewindOne } from '../execution/rewind.js';
 import { undosOf } from '../execution/stored-undos.js';
 import { parseEvent, type DocumentState, type Id } from '../model/document-state.js';
 import { deserializeError } from '../model/recorded-error.js';
+import { Refusal } from '../storage/adapters/refusal.js';
 
 /**
  * Takes a document back to when it last entered `to`. The goal is stored first and each undo is committed on its own,
@@ -40,14 +42,29 @@ export async function back(engine: Engine, id: Id, from: string | undefined, to:
   if (rewindTo === current.headSeq && current.rewound)
     refuse('CONFLICT', 'it has just been taken back there');
 
+  const { docAt } = history[rewindTo]!;
+  if (docAt !== current.docAt && (await storage.store.entry(current.id, docAt))?.doc === undefined)
+    refuse(
+      'TOO_LARGE',
+      'that version of it was dropped to stay within maxDocBytes. Add a store, to keep all versions',
+    );
+
   const crossed = way.slice(0, way.indexOf(rewindTo)).map((seq) => history[seq]!);
   const byWorker =
     !definition.states.length && crossed.some(({ transition: taken }) => taken?.undo || taken?.undos?.length);
   if (!byWorker) for (const event of crossed) undosOf(definition, event);
   await engine.leases.hold(storage, found, async (lease) => {
-    await commit(engine, lease, { patch: { status: 'running', rewindTo, crashes: 0, leased: !byWorker } });
+    const statusAfterSync = current.statusAfterSync && 'running';
+    await commit(engine, lease, {
+      patch: { status: 'running', rewindTo, crashes: 0, leased: !byWorker, statusAfterSync },
+    });
     await releaseOnError(engine, lease, async () => {
-      while (lease.current.leased) await rewindOne(engine, lease);
+      try {
+        while (lease.current.leased) await rewindOne(engine, lease);
+      } catch (error) {
+        if (!(error instanceof Refusal)) throw error;
+        await commitRefusal(engine, lease, error, () => false);
+      }
     });
   });
 

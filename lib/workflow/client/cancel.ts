@@ -14,19 +14,25 @@ export async function cancel(engine: Engine, id: Id): Promise<void> {
   const pause = (): Promise<void> => (storage.isWatched ? nextTurn() : sleep(Math.random() * 5));
   for (const deadline = Date.now() + CANCEL_MS; Date.now() < deadline; await pause()) {
     const found = await storage.find(id);
-    const { status, statusAfterSync } = found.current;
+    const { status, statusAfterSync, leased, failure, rewindTo } = found.current;
     if (status === 'paused') return;
     if (status !== 'running')
       throw new DuctedError(
         'CONFLICT',
         `The document ${describeValue(id)} cannot be cancelled: it has ${status} already.`,
       );
-    // Paused now, it would leave the doc store behind for good.
-    if (statusAfterSync) continue;
+    // A copy to the doc store is under way. If that fails, its worker lets go, and `play` tries it again.
+    if (statusAfterSync && leased && found.current.dueAt > Date.now()) continue;
+    const isHandlingFailure = failure && rewindTo === undefined && statusAfterSync !== 'paused';
     const here = leases.all().filter(({ current }) => current.id === found.current.id);
     const paused = await leases.hold(storage, found, async (lease) => {
       await commit(engine, lease, {
-        patch: { status: 'paused', rewindTo: undefined, waiting: undefined },
+        patch: {
+          status: 'paused',
+          failure: isHandlingFailure ? { ...failure, cancelled: true } : failure,
+          rewindTo: undefined,
+          waiting: undefined,
+        },
       }).catch((error) => {
         if (!lease.lost) throw error;
       });

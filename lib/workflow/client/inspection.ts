@@ -2,9 +2,10 @@ import { assertArgument, checkOptions, checkRange } from '../../base/checks.js';
 import { decode } from '../model/encoding.js';
 import type { Engine } from '../execution/engine.js';
 import type { Status } from '../model/ports.js';
-import type { RecordedError } from '../model/recorded-error.js';
+import { fieldsOfError, type RecordedError } from '../model/recorded-error.js';
 import { checkStorableName } from '../model/settings.js';
 import { parseEvent, idOf, parseRecord, waitsOf, type Id, type Waiting } from '../model/document-state.js';
+import { metaOf } from '../model/stored-context.js';
 import { checkId } from '../storage/storage.js';
 
 /** A document, with all that has happened to it. Times are in milliseconds since 1970. */
@@ -23,8 +24,8 @@ export interface Inspection<Doc> {
     end: number;
     kind?: 'failure' | 'rewind' | 'play';
   }[];
-  /** Oldest first, each with the state that it happened in. */
-  errors: (RecordedError & { state: string; at: number })[];
+  /** Oldest first, each with its own plain fields and the state that it happened in. */
+  errors: (Omit<RecordedError, 'fields'> & { state: string; at: number; [field: string]: unknown })[];
   doc: Doc;
 }
 
@@ -64,7 +65,7 @@ export async function inspect({ storage }: Engine, id: Id): Promise<Inspection<u
     state: current.state,
     status: current.status,
     waiting: waitsOf(current, storage.workflow),
-    meta: (decode(current.context) as Pick<Inspection<unknown>, 'meta'>).meta,
+    meta: metaOf(current.context),
     transitions: history
       .filter(({ kind, error }) => kind !== 'rewind' || !error)
       .map(({ kind, from, to, start, end }) => ({
@@ -74,7 +75,9 @@ export async function inspect({ storage }: Engine, id: Id): Promise<Inspection<u
         end,
         ...(kind !== 'transition' && { kind: kind as 'play' }),
       })),
-    errors: history.flatMap(({ error, from, end }) => (error ? [{ ...error, state: from!, at: end }] : [])),
+    errors: history.flatMap(({ error, from, end }) =>
+      error ? [{ ...fieldsOfError(error), state: from!, at: end }] : [],
+    ),
     doc: decode(await storage.currentDoc(found)),
   };
 }

@@ -17,6 +17,7 @@ import {
   type Id,
   type DocumentState,
 } from '../model/document-state.js';
+import { packContext } from '../model/stored-context.js';
 import { checkId } from '../storage/storage.js';
 
 /** A document as it was when it was pushed. */
@@ -55,36 +56,54 @@ export function encodeDocument(
   };
 }
 
-/** Stores and queues all of them, or, if one has an id that is taken, none. Only a race or a fault leaves a part. */
+const NONE_STORED = ' None of these documents was stored.';
+
+/** By workflow and id: the call of `pushMany` in this process that is storing it. */
+const pushing = new Map<string, Promise<unknown>>();
+
+/** Stores and queues all of them, or, if one has an id that is taken, none. */
 export async function pushMany(engine: Engine, documents: EncodedDocument[]): Promise<Id[]> {
-  const seen = new Set<string>();
-  const checks = documents.map(async ({ id }) => {
-    if (id === undefined) return;
-    const isRepeated = seen.has(`${id}`);
-    seen.add(`${id}`);
-    if (isRepeated || (await engine.storage.peek(`${id}`)))
-      throw duplicate(engine, id, ' None of these documents was stored.');
+  const { store, docs, workflow } = engine.storage;
+  const ids = new Map<string, Id>();
+  for (const { id, group } of documents) {
+    if (group !== undefined) engine.storage.durable('A group');
+    if (id === undefined) continue;
+    if (ids.has(`${id}`)) throw duplicate(engine, id, NONE_STORED);
+    ids.set(`${id}`, id);
+  }
+  if (!ids.size) return allOf(documents.map((encoded) => push(engine, encoded)));
+  if (store.createAll && !docs) return createAll(engine, documents);
+  // To look and then to write is no transaction, so calls that share an id take turns. Another process can still come between.
+  const keys = Array.from(ids.keys(), (id) => `${workflow}\0${id}`);
+  const earlier = new Set(keys.flatMap((key) => pushing.get(key) ?? []));
+  const pushed = Promise.allSettled(earlier).then(async () => {
+    const checks = Array.from(ids, async ([text, id]) => {
+      if (await engine.storage.peek(text)) throw duplicate(engine, id, NONE_STORED);
+    });
+    await Promise.all(checks);
+    return store.createAll
+      ? createAll(engine, documents)
+      : allOf(documents.map((each) => push(engine, each)));
   });
-  await Promise.all(checks);
-  const outcomes = await Promise.allSettled(documents.map((encoded) => push(engine, encoded)));
-  return outcomes.map((outcome) => {
-    if (outcome.status === 'rejected') throw outcome.reason;
-    return outcome.value;
-  });
+  for (const key of keys) pushing.set(key, pushed);
+  try {
+    return await pushed;
+  } finally {
+    for (const key of keys) if (pushing.get(key) === pushed) pushing.delete(key);
+  }
 }
 
 /** Stores the document, and then queues it. */
 export async function push(engine: Engine, encoded: EncodedDocument): Promise<Id> {
-  const { storage, reporter } = engine;
+  const { storage } = engine;
   const { store, docs } = storage;
   if (encoded.group !== undefined) storage.durable('A group');
-  const { id: docId, doc } = docs ? await docs.adopt(encoded.id, encoded.doc) : encoded;
-  const current = initialState(engine, docId ?? randomUUID(), encoded, docs && docId);
-  const write = writeOf(current, doc);
+  const adopted = docs && (await docs.adopt(encoded.id, encoded.doc, encoded.context));
+  const { current, write } = prepare(engine, encoded, adopted);
   // Only a store of the user's own may choose the id.
   const id =
     store instanceof SimpleStoreAdapter
-      ? await store.create(write, encoded.id ?? docId, encoded.id === undefined)
+      ? await store.create(write, encoded.id ?? adopted?.id, encoded.id === undefined)
       : (await storage.write(write))
         ? idOf(current)
         : undefined;
@@ -95,7 +114,21 @@ export async function push(engine: Engine, encoded: EncodedDocument): Promise<Id
       await storage.enqueue(jobOf(earlier)).catch(() => {});
     throw duplicate(engine, idOf(current));
   }
-  const stored = `${id}` === current.id ? current : { ...current, id: `${id}` };
+  return enqueue(engine, `${id}` === current.id ? current : { ...current, id: `${id}` }, id);
+}
+
+async function createAll(engine: Engine, documents: EncodedDocument[]): Promise<Id[]> {
+  const { store, docs } = engine.storage;
+  const adopted =
+    docs && (await allOf(documents.map(({ id, doc, context }) => docs.adopt(id, doc, context))));
+  const prepared = documents.map((encoded, place) => prepare(engine, encoded, adopted?.[place]));
+  const taken = await store.createAll!(prepared.map(({ write }) => write));
+  const states = prepared.map(({ current }) => current);
+  if (taken !== undefined) throw duplicate(engine, idOf(states.find(({ id }) => id === taken)!), NONE_STORED);
+  return allOf(states.map((current) => enqueue(engine, current, idOf(current))));
+}
+
+async function enqueue({ storage, reporter }: Engine, stored: DocumentState, id: Id): Promise<Id> {
   reporter.verbose(stored, 'pushed');
   await storage.enqueue(jobOf(stored)).catch((cause) => {
     const fix = storage.needsSweeping
@@ -108,6 +141,14 @@ export async function push(engine: Engine, encoded: EncodedDocument): Promise<Id
     );
   });
   return id;
+}
+
+/** As `Promise.all`, but it rejects only once all have settled. */
+async function allOf<Value>(promises: Promise<Value>[]): Promise<Value[]> {
+  return (await Promise.allSettled(promises)).map((outcome) => {
+    if (outcome.status === 'rejected') throw outcome.reason;
+    return outcome.value;
+  });
 }
 
 function initialState(
@@ -137,10 +178,22 @@ function initialState(
   });
 }
 
-function writeOf(current: DocumentState, doc: string): Write {
-  const { state: to, updatedAt: now, context } = current;
-  const event: HistoryEvent = { kind: 'push', to, start: now, end: now, docAt: 0, context };
-  return { record: serializeRecord(current), entry: { seq: 0, detail: serializeEvent(event), doc } };
+/** The first record and entry. `adopted` is the document as the doc store has it. */
+function prepare(
+  engine: Engine,
+  encoded: EncodedDocument,
+  adopted: { id: Id; doc: string } | undefined,
+): { current: DocumentState; write: Write } {
+  const { id = randomUUID(), doc } = adopted ?? encoded;
+  const { packed, texts } = packContext(encoded.context, undefined, 0);
+  const current = Object.assign(initialState(engine, id, encoded, adopted?.id), { packed });
+  const { state: to, updatedAt: now } = current;
+  const context = packed?.stored ?? encoded.context;
+  const event: HistoryEvent = { kind: 'push', to, start: now, end: now, docAt: 0, context, texts };
+  return {
+    current,
+    write: { record: serializeRecord(current), entry: { seq: 0, detail: serializeEvent(event), doc } },
+  };
 }
 
 function duplicate({ storage }: Engine, id: Id, more = ''): DuctedError {

@@ -1,12 +1,13 @@
 import type { Engine } from './engine.js';
 import type { Lease, Patch } from './lease.js';
+import { packContext } from '../model/stored-context.js';
 import { serializeEvent, jobOf, type HistoryEvent } from '../model/document-state.js';
 
 /** One step of a document's history, ready to be committed. */
 export interface Commit {
   /** With `leased`, the same worker goes on with the document. */
   readonly patch: Patch;
-  readonly event?: Omit<HistoryEvent, 'docAt' | 'context' | 'final' | 'previous' | 'end'>;
+  readonly event?: Omit<HistoryEvent, 'docAt' | 'context' | 'texts' | 'final' | 'previous' | 'end'>;
   /** The document's text, if it has changed. Unless `patch.docAt` says where it is stored, it goes into the entry. */
   readonly doc?: string;
   /** The error that the event has the record of. */
@@ -27,13 +28,19 @@ export async function commit(
   const isNew = doc !== undefined && patch.docAt === undefined;
   const { status = current.status, docAt = isNew ? seq : current.docAt, context = current.context } = patch;
   const { final } = 'final' in patch ? patch : current;
+  const { packed, texts } = draft ? packContext(context, patch.packed ?? current.packed, seq) : {};
   const event: HistoryEvent | undefined =
-    draft && Object.assign({ end: Date.now(), previous: current.headSeq, docAt, context, final }, draft);
+    draft &&
+    Object.assign(
+      { end: Date.now(), previous: current.headSeq, docAt, context: packed?.stored ?? context, texts, final },
+      draft,
+    );
   const mustCopy = doc !== undefined && !!engine.storage.docs;
   await lease.write(
     Object.assign(
       event ? { docAt, headSeq: seq, lastSeq: seq } : { docAt },
       patch,
+      event && { packed },
       mustCopy && ({ status: 'running', leased: true, statusAfterSync: status } as const),
     ),
     event && { seq, detail: serializeEvent(event), doc: isNew ? doc : undefined },
@@ -46,8 +53,8 @@ export async function commit(
 
 /** Brings the doc store up to date with a commit. */
 export async function syncDocStore(engine: Engine, lease: Lease, shouldChain: boolean): Promise<void> {
-  const { id, docId = id, statusAfterSync } = lease.current;
-  await engine.storage.docs?.write(docId, lease.doc, async () => {
+  const { id, docId = id, statusAfterSync, context } = lease.current;
+  await engine.storage.docs?.write(docId, lease.doc, context, async () => {
     // The doc store knows nothing of leases. So just before it is written, make sure of this one.
     if (lease.current.dueAt - Date.now() < engine.settings.leaseMs / 2) await lease.write({ leased: true });
   });

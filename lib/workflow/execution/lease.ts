@@ -4,6 +4,7 @@ import { DuctedError, describeValue } from '../../base/errors.js';
 import type { Run } from '../../core/types.js';
 import type { Entry, StateRecord } from '../model/ports.js';
 import { serializeRecord, type DocumentState } from '../model/document-state.js';
+import { Refusal } from '../storage/adapters/refusal.js';
 import { startWatchdog } from '../storage/event-loop.js';
 import { markLive } from '../storage/live-leases.js';
 import type { LoadedDocument, Storage } from '../storage/storage.js';
@@ -159,7 +160,7 @@ export class Lease implements LoadedDocument {
         this.lose();
       } catch (error) {
         // A handler's work is worth waiting for the store. Anything else can be asked for again.
-        if (!isHeld || this.ended || now > giveUpAt) throw error;
+        if (!isHeld || this.ended || now > giveUpAt || error instanceof Refusal) throw error;
         this.#onBackendError(error);
         await sleep(RETRY_MS);
       }

@@ -23,7 +23,9 @@ export async function rewindOne(engine: Engine, lease: Lease): Promise<void> {
   const isThere = headSeq === rewindTo;
   const goal = isThere ? headSeq : newest.previous!;
   const entered = isThere ? newest : await read(goal);
-  const { to, docAt, context, final } = entered;
+  const { to, docAt, final } = entered;
+  const packed = await engine.storage.unpack(id, entered.context);
+  const { context } = await engine.storage.unpack(id, newest.context);
   const doc = docAt === lease.current.docAt ? lease.doc : (await store.entry(id, docAt))!.doc!;
   const current = await engine.storage.currentDoc(lease);
   try {
@@ -31,7 +33,7 @@ export async function rewindOne(engine: Engine, lease: Lease): Promise<void> {
     for (const [index, { step, key, data = current }] of undos.entries()) {
       if (index < (lease.current.undosDone ?? 0)) continue;
       const name = `undo ${newest.from}`;
-      await invoke(lease, engine.reporter, { step, name, doc: data, context: newest.context, key });
+      await invoke(lease, engine.reporter, { step, name, doc: data, context, key });
       if (index + 1 < undos.length) await lease.write({ leased: true, undosDone: index + 1 });
     }
   } catch (error) {
@@ -44,8 +46,9 @@ export async function rewindOne(engine: Engine, lease: Lease): Promise<void> {
     entered.kind === 'failure'
       ? { state: entered.from!, key: randomUUID(), error: entered.error! }
       : undefined;
+  const isDocStoreBehind = arrived && !!lease.current.statusAfterSync;
   await commit(engine, lease, {
-    doc: doc === current && doc === lease.doc ? undefined : doc,
+    doc: doc === current && doc === lease.doc && !isDocStoreBehind ? undefined : doc,
     event: { kind: 'rewind', from: state, to, start },
     patch: withNewAttempt({
       state: to,
@@ -53,7 +56,8 @@ export async function rewindOne(engine: Engine, lease: Lease): Promise<void> {
       undosDone: undefined,
       generations: undefined,
       docAt,
-      context,
+      context: packed.context,
+      packed: packed.references && packed,
       final,
       failure,
       leased: !arrived,

@@ -2,6 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Job, StateRecord, Status } from './ports.js';
 import type { RecordedError } from './recorded-error.js';
+import type { PackedContext, StoredContext } from './stored-context.js';
 
 /** A document's id. The number 42 and the string '42' name the same document. */
 export type Id = string | number;
@@ -53,8 +54,10 @@ interface Detail {
   readonly undoing?: StoredUndo[];
   /** How many undos of the newest transition a rewind has run. */
   readonly undosDone?: number;
-  /** The encoded `{ meta, props }`. */
+  /** The encoded `{ meta, props }`. A large one is empty unless the record was loaded with its document. */
   readonly context: string;
+  /** How a large context is stored. */
+  readonly packed?: PackedContext;
   /** The `seq` of the newest entry that has not been undone, and of the newest of all. */
   readonly headSeq: number;
   readonly lastSeq: number;
@@ -71,12 +74,18 @@ interface Detail {
   /** It came to a state with no transitions. */
   readonly final?: boolean;
   /** Set while it is in the error state. */
-  readonly failure?: { readonly state: string; readonly key: string; readonly error: RecordedError };
+  readonly failure?: {
+    readonly state: string;
+    readonly key: string;
+    readonly error: RecordedError;
+    /** It was cancelled before the error state's handlers had ended, so `play` goes on with those. */
+    readonly cancelled?: boolean;
+  };
   /** The `seq` that a rewind under way goes back to. */
   readonly rewindTo?: number;
   /** The last thing that happened was a rewind. */
   readonly rewound?: boolean;
-  /** The doc store has yet to get the document; then it has this status. */
+  /** The doc store has yet to get the document; then it has this status. It stays set through a failure or a pause. */
   readonly statusAfterSync?: Status;
 }
 
@@ -94,7 +103,9 @@ export interface HistoryEvent {
   readonly previous?: number;
   /** The document, the context and `final` as it left them. */
   readonly docAt: number;
-  readonly context: string;
+  readonly context: StoredContext;
+  /** The large texts that it brought into the context. */
+  readonly texts?: readonly string[];
   readonly final?: boolean;
   /** Self-transition: not a target for a rewind. */
   readonly selfTransition?: boolean;
@@ -114,8 +125,11 @@ export interface HistoryEvent {
 // These name each field, under its stored name where that differs. The protocol merges with Object.assign: spreading
 // and rest patterns over objects of many shapes took a third of a worker's time.
 
-type StoredDetail = Omit<Detail, 'context' | 'headSeq' | 'lastSeq' | 'leaseOwner' | 'statusAfterSync'> & {
-  memo: string;
+type StoredDetail = Omit<
+  Detail,
+  'context' | 'packed' | 'headSeq' | 'lastSeq' | 'leaseOwner' | 'statusAfterSync'
+> & {
+  memo: StoredContext;
   top: number;
   last: number;
   writer: string;
@@ -138,7 +152,8 @@ export function parseRecord(record: StateRecord): DocumentState {
     group: record.group,
     blocked: record.blocked,
     received: record.received,
-    context: stored.memo,
+    context: typeof stored.memo === 'string' ? stored.memo : '',
+    packed: typeof stored.memo === 'string' ? undefined : { context: '', stored: stored.memo },
     headSeq: stored.top,
     lastSeq: stored.last,
     key: stored.key,
@@ -163,7 +178,7 @@ export function parseRecord(record: StateRecord): DocumentState {
 export function serializeRecord(current: DocumentState): StateRecord {
   const { id, version, state, status, dueAt, leased, updatedAt, docAt, begun, group } = current;
   const detail = JSON.stringify({
-    memo: current.context,
+    memo: current.packed?.context === current.context ? current.packed.stored : current.context,
     top: current.headSeq,
     last: current.lastSeq,
     key: current.key,
@@ -220,7 +235,7 @@ export function waitsOf(current: DocumentState, workflow: string): Waiting[] {
 }
 
 type StoredEvent = Omit<HistoryEvent, 'context' | 'selfTransition' | 'transition'> & {
-  memo: string;
+  memo: StoredContext;
   stayed?: boolean;
   taken?: HistoryEvent['transition'];
 };
@@ -240,6 +255,7 @@ export function serializeEvent(event: HistoryEvent): string {
     previous: event.previous,
     docAt: event.docAt,
     memo: event.context,
+    texts: event.texts,
     final: event.final,
     stayed: event.selfTransition,
     taken: event.transition,

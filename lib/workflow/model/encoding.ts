@@ -61,14 +61,17 @@ export function toJson(value: unknown, what: string): unknown {
   };
 
   const convertObject = (value: object): unknown => {
-    if (Array.isArray(value)) return Array.from(value, child);
     const prototype = Object.getPrototypeOf(value) as object | null;
+    if (prototype === Array.prototype) return Array.from(value as unknown[], child);
     // Not compared with Object.prototype, of which each realm has its own.
     if (!prototype || !Object.getPrototypeOf(prototype)) {
       const copy: Record<string, unknown> = { ...value };
       for (const key of Object.keys(copy)) copy[key] = child(copy[key], key);
       return TAG in copy ? tagged('object', Object.entries(copy)) : copy;
     }
+    // An instance of a subclass would come back without its methods and fields.
+    if (!isBuiltIn(value, prototype)) return refuse(`an instance of ${value.constructor?.name || 'a class'}`);
+    if (Array.isArray(value)) return Array.from(value, child);
     if (types.isDate(value)) return tagged('date', value.toJSON());
     if (types.isMap(value)) return tagged('map', Array.from(value, child));
     if (types.isSet(value)) return tagged('set', Array.from(value, child));
@@ -79,6 +82,13 @@ export function toJson(value: unknown, what: string): unknown {
   };
 
   return convert(value);
+}
+
+/** Whether its class extends no other. Told by the length of the chain of prototypes, which is the same in each realm. */
+function isBuiltIn(value: object, prototype: object): boolean {
+  let length = 0;
+  for (let link: unknown = prototype; link; link = Object.getPrototypeOf(link)) length++;
+  return length === (Buffer.isBuffer(value) ? 4 : types.isUint8Array(value) ? 3 : 2);
 }
 
 /** The value that `toJson` made this of. */

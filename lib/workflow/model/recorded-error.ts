@@ -1,5 +1,6 @@
 import { inspect } from 'node:util';
 import { DuctedError, isError } from '../../base/errors.js';
+import { encode, fromJson } from './encoding.js';
 
 /** An error as it is stored. */
 export interface RecordedError {
@@ -9,10 +10,15 @@ export interface RecordedError {
   readonly stack?: string;
   /** Another error, a plain value, or else a description. */
   readonly cause?: RecordedError | string | number | boolean | null;
+  /** Its other own fields that can be stored, and a cause that is data, as an encoded object. */
+  readonly fields?: unknown;
 }
 
 const MAX_TEXT = 10_000;
 const MAX_CAUSES = 5;
+/** Of all the fields of one error, and of the issues of `validate`. */
+const MAX_FIELD_BYTES = 50_000;
+const KNOWN = new Set(['name', 'message', 'code', 'stack', 'cause']);
 
 /** Never throws, whatever the error holds and whatever its getters do. */
 export function serializeError(error: Error, outer: unknown[] = []): RecordedError {
@@ -34,13 +40,26 @@ export function serializeError(error: Error, outer: unknown[] = []): RecordedErr
         : seen.includes(cause)
           ? '[circular]'
           : textOf(cause),
+    ...safely(
+      () => encodeFields(error, code === 'INVALID' ? safely(() => issuesOf(cause), cause) : cause),
+      {},
+    ),
   };
 }
 
-/** An error with the name, message, code, stack and cause of the one that was recorded. */
-export function deserializeError({ name, message, code, stack, cause }: RecordedError): Error {
-  const options =
-    cause === undefined
+/** A recorded error as plain data, with its own fields beside `name` and `message`. */
+export function fieldsOfError({ fields, ...recorded }: RecordedError): Omit<RecordedError, 'fields'> {
+  const { cause } = recorded;
+  const inner = cause && typeof cause === 'object' ? { cause: fieldsOfError(cause) } : {};
+  return { ...recorded, ...inner, ...(fromJson(fields) as object | undefined) };
+}
+
+/** An error with the name, message, code, stack, cause and plain fields of the one that was recorded. */
+export function deserializeError({ name, message, code, stack, cause, fields }: RecordedError): Error {
+  const { cause: data, ...own } = (fromJson(fields) ?? {}) as Record<string, unknown>;
+  const options = data
+    ? { cause: data }
+    : cause === undefined
       ? {}
       : { cause: cause && typeof cause === 'object' ? deserializeError(cause) : cause };
   const error =
@@ -51,7 +70,56 @@ export function deserializeError({ name, message, code, stack, cause }: Recorded
     configurable: true,
     enumerable: false,
   });
+  Object.defineProperties(error, Object.getOwnPropertyDescriptors(own));
   return Object.assign(error, code !== undefined && { code }, stack !== undefined && { stack });
+}
+
+function encodeFields(error: Error, cause: unknown): Pick<RecordedError, 'fields'> {
+  const fields = {
+    ...storableOf(
+      error,
+      Object.keys(error).filter((key) => !KNOWN.has(key)),
+    ),
+    ...(cause && typeof cause === 'object' ? storableOf({ cause }) : {}),
+  };
+  return Object.keys(fields).length ? { fields: JSON.parse(encode(fields, 'error')) as unknown } : {};
+}
+
+/** A copy of the properties that can be stored, as far as they fit. Each is kept whole or not at all. */
+function storableOf(
+  holder: object,
+  keys = Object.keys(holder),
+  room = MAX_FIELD_BYTES,
+): Record<string, unknown> {
+  const entries = keys.flatMap((key) =>
+    safely(() => {
+      const text = encode(Reflect.get(holder, key), key, room - key.length);
+      room -= key.length + text.length;
+      return [[key, fromJson(JSON.parse(text))] as const];
+    }, []),
+  );
+  return Object.fromEntries(entries);
+}
+
+/** A schema's issues as plain data, as many as fit. Some libraries make them instances, or put functions and the input in. */
+function issuesOf(issues: unknown): unknown {
+  if (!Array.isArray(issues) || !issues.every((issue) => 'message' in issue)) return issues;
+  const kept: object[] = [];
+  let room = MAX_FIELD_BYTES - 100;
+  for (const issue of issues as { message: string; path?: unknown[] }[]) {
+    const keyOf = (part: unknown): object => storableOf(Object(part) as object, ['key']);
+    const path =
+      issue.path && Array.from(issue.path, (part) => (typeof part === 'object' ? keyOf(part) : part));
+    const copy = {
+      ...(path && storableOf({ path })),
+      ...storableOf(issue, undefined, 1000),
+      message: textOf(issue.message),
+    };
+    room -= Buffer.byteLength(encode(copy, 'issue')) + 1;
+    if (room < 0) break;
+    kept.push(copy);
+  }
+  return kept;
 }
 
 function textOf(value: unknown): string {

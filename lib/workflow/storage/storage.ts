@@ -20,7 +20,8 @@ import type {
   Write,
 } from '../model/ports.js';
 import { checkStorableName, isFullBackend, type Settings } from '../model/settings.js';
-import { parseRecord, type Id, type DocumentState } from '../model/document-state.js';
+import { entriesOf, unpackContext, type PackedContext, type StoredContext } from '../model/stored-context.js';
+import { parseEvent, parseRecord, type Id, type DocumentState } from '../model/document-state.js';
 
 /** A document as it was loaded. `doc` is its stored text, and `externalDoc` what a doc store holds, where that is known. */
 export interface LoadedDocument {
@@ -67,7 +68,11 @@ export class Storage {
     const onDue = (job: Job): void => void storage?.enqueue(job).catch(queueSettings.onBackendError);
     if (states && !isFullBackend(states)) store = new SimpleStoreAdapter(workflow, states as never);
     else if (!states && docStore)
-      store = new SimpleStoreAdapter(workflow, docStore, settings.embedStateInDocProp);
+      store = new SimpleStoreAdapter(workflow, docStore, {
+        property: settings.embedStateInDocProp,
+        maxBytes: settings.maxDocBytes,
+        onWarning: queueSettings.onBackendError,
+      });
     else {
       const port = (states as Store | undefined) ?? fallback();
       if (port.pollMs === undefined && !given) {
@@ -77,7 +82,7 @@ export class Storage {
         );
       }
       pollMs = port.pollMs ?? 0;
-      identity = (port as { address?: string }).address ?? states ?? process.cwd();
+      identity = port.address ?? states ?? process.cwd();
       store = await port.open(workflow, { groupConcurrency: settings.groupConcurrency, onDue });
     }
     try {
@@ -137,7 +142,27 @@ export class Storage {
 
   async load(id: string): Promise<LoadedDocument | undefined> {
     const loaded = await this.#load(id);
-    return loaded && { current: parseRecord(loaded.record), doc: loaded.doc!, externalDoc: loaded.live };
+    if (!loaded) return;
+    const found = { current: parseRecord(loaded.record), doc: loaded.doc!, externalDoc: loaded.live };
+    if (!found.current.packed) return found;
+    try {
+      const packed = await this.unpack(id, found.current.packed.stored);
+      return { ...found, current: { ...found.current, context: packed.context, packed } };
+    } catch (error) {
+      // It was pruned between the two reads.
+      if ((error as DuctedError).code !== 'NOT_FOUND') throw error;
+    }
+  }
+
+  /** Reads the large texts that a context refers to. */
+  async unpack(id: string, stored: StoredContext): Promise<PackedContext> {
+    const texts = new Map<number, readonly string[]>();
+    for (const seq of entriesOf(stored)) {
+      const entry = await this.store.entry(id, seq);
+      if (!entry) throw this.missing(id);
+      texts.set(seq, parseEvent(entry.detail).texts!);
+    }
+    return unpackContext(stored, (seq) => texts.get(seq)!);
   }
 
   /** Without the document. */
@@ -171,7 +196,7 @@ export class Storage {
   /** The text of the document that the next handler is to get: it may have been edited in its doc store. */
   async currentDoc({ current, doc, externalDoc }: LoadedDocument): Promise<string> {
     if (!this.docs || current.statusAfterSync) return externalDoc ?? doc;
-    return (await this.docs.read(current.docId ?? current.id)) ?? doc;
+    return (await this.docs.read(current.docId ?? current.id, current.context)) ?? doc;
   }
 
   async close(): Promise<void> {

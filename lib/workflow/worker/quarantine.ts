@@ -3,7 +3,8 @@ import { keepUntilSettled, settlesWithin } from '../../base/promises.js';
 
 /**
  * Lets a document that may be what kills workers run with no other beside it, so that the others are not failed with it.
- * No wait lasts longer than `patienceMs`: a slow handler must not hold up the whole worker.
+ * Two suspects never overlap. Other work waits for at most `maxWaitMs`, so that a slow handler does not hold up the whole
+ * worker, except for a suspect's last try: a crash in that must be its own.
  */
 export class Quarantine {
   /** Set while other work must wait. */
@@ -17,14 +18,10 @@ export class Quarantine {
     this.#maxWaitMs = maxWaitMs;
   }
 
-  async run(work: () => Promise<void>, alone: boolean): Promise<void> {
-    let running: Promise<void>;
-    if (alone) [running] = await this.#line(() => this.#startAlone(work));
-    else {
-      while (this.released) await this.released;
-      running = this.#start(work);
-    }
-    return running;
+  async run(work: () => Promise<void>, isSuspect: boolean, isLastTry: boolean): Promise<void> {
+    if (isSuspect) return this.#line(() => this.#runAlone(work, isLastTry ? Infinity : this.#maxWaitMs));
+    while (this.released) await this.released;
+    return this.#start(work);
   }
 
   /** Ends all waits, now and to come. */
@@ -38,18 +35,14 @@ export class Quarantine {
     return running;
   }
 
-  async #startAlone(work: () => Promise<void>): Promise<[Promise<void>]> {
+  async #runAlone(work: () => Promise<void>, maxWaitMs: number): Promise<void> {
     let end!: () => void;
     this.released = new Promise((resolve) => (end = resolve));
-    await this.#waitAtMost(Promise.all(this.#running));
+    await settlesWithin(maxWaitMs, Promise.all(this.#running), this.#lifted.signal);
     const running = this.#start(work);
-    await this.#waitAtMost(running);
+    await settlesWithin(maxWaitMs, running, this.#lifted.signal);
     this.released = undefined;
     end();
-    return [running];
-  }
-
-  #waitAtMost(work: Promise<unknown>): Promise<boolean> {
-    return settlesWithin(this.#maxWaitMs, work, this.#lifted.signal);
+    return running;
   }
 }

@@ -9,6 +9,8 @@ import { inRootContext } from '../async-context.js';
 import { isLive } from '../storage/live-leases.js';
 import type { Job } from '../model/ports.js';
 import { Quarantine } from './quarantine.js';
+import { commitRefusal } from '../execution/refused.js';
+import { Refusal } from '../storage/adapters/refusal.js';
 import { rewindFailure, rewindOne } from '../execution/rewind.js';
 import { SYSTEM_QUEUE, jobOf, laneOf } from '../model/document-state.js';
 import type { LoadedDocument } from '../storage/storage.js';
@@ -93,7 +95,11 @@ export class Worker {
     const crashes = current.crashes + (current.leased && !current.statusAfterSync ? 1 : 0);
     const work = (): Promise<void> =>
       this.#stopped ? storage.enqueue(redelivery(job)) : this.#work(found, crashes);
-    return this.#quarantine.run(work, crashes >= SUSPECT_CRASHES && crashes < MAX_CRASHES);
+    return this.#quarantine.run(
+      work,
+      crashes >= SUSPECT_CRASHES && crashes < MAX_CRASHES,
+      crashes === MAX_CRASHES - 1,
+    );
   }
 
   #work(found: LoadedDocument, crashes: number): Promise<void> {
@@ -124,26 +130,34 @@ export class Worker {
     const shouldChain = (state: string): boolean =>
       left > 0 && this.#lanes.has(state) && !this.#stopped && !this.#quarantine.released;
     while (lease.current.leased) {
-      const { id, state, statusAfterSync, rewindTo, crashes } = lease.current;
       left--;
-      if (statusAfterSync) await syncDocStore(engine, lease, false);
-      else if (crashes >= MAX_CRASHES) {
-        const problem = `The worker of ${describeValue(id)} died, or was blocked for a whole lease, ${crashes} times in ${describeValue(state)}`;
-        const error = new DuctedError(
-          'CRASHED',
-          `${problem}. Mend the handler or raise leaseMs, and play it.`,
-        );
-        const now = Date.now();
-        await commit(
-          engine,
-          lease,
-          rewindTo === undefined
-            ? failure(engine, lease, error, now, shouldChain)
-            : rewindFailure(lease.current, error, now),
-        );
-      } else if (rewindTo === undefined) await transition(engine, lease, shouldChain);
-      else await rewindOne(engine, lease);
+      try {
+        await this.#advance(lease, shouldChain);
+      } catch (error) {
+        if (!(error instanceof Refusal)) throw error;
+        await commitRefusal(engine, lease, error, shouldChain);
+      }
     }
+  }
+
+  async #advance(lease: Lease, shouldChain: (state: string) => boolean): Promise<void> {
+    const engine = this.#engine;
+    const { id, state, statusAfterSync, rewindTo, crashes } = lease.current;
+    // A rewind copies the versions that it comes to, and the doc store may have refused this one.
+    if (statusAfterSync && rewindTo === undefined) await syncDocStore(engine, lease, false);
+    else if (crashes >= MAX_CRASHES) {
+      const problem = `The worker of ${describeValue(id)} died, or was blocked for a whole lease, ${crashes} times in ${describeValue(state)}`;
+      const error = new DuctedError('CRASHED', `${problem}. Mend the handler or raise leaseMs, and play it.`);
+      const now = Date.now();
+      await commit(
+        engine,
+        lease,
+        rewindTo === undefined
+          ? failure(engine, lease, error, now, shouldChain)
+          : rewindFailure(lease.current, error, now),
+      );
+    } else if (rewindTo === undefined) await transition(engine, lease, shouldChain);
+    else await rewindOne(engine, lease);
   }
 }
 

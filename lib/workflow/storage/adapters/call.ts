@@ -39,7 +39,8 @@ export function idIn(doc: unknown): Id | undefined {
   return id ?? _id ?? undefined;
 }
 
-function says(error: unknown, signs: unknown[]): boolean {
+/** Whether the error has one of these statuses or codes. */
+export function says(error: unknown, signs: unknown[]): boolean {
   return ['statusCode', 'status', 'code', 'error'].some((key) =>
     signs.includes((Object(error) as Fields)[key]),
   );

@@ -4,6 +4,9 @@ import { toError } from '../../../base/errors.js';
 import { decode, encode } from '../../model/encoding.js';
 import type { SimpleStore } from '../../model/ports.js';
 import type { Id } from '../../model/document-state.js';
+import { metaOf } from '../../model/stored-context.js';
+import { Refusal, saveOrRefuse } from './refusal.js';
+import { withMeta } from './with-meta.js';
 import { callUserMethod, idIn, isConflict, loadOwn, type Fields } from './call.js';
 
 /** A doc store. Documents pass as encoded text, without the `_rev` that belongs to the store. */
@@ -15,29 +18,50 @@ export class DocStoreAdapter {
   }
 
   /** The document that the store holds under that id; or else this one, saved. */
-  async adopt(id: Id | undefined, text: string): Promise<{ id: Id; doc: string }> {
-    const held = id === undefined ? undefined : await this.read(id);
+  async adopt(id: Id | undefined, text: string, context: string): Promise<{ id: Id; doc: string }> {
+    const held = id === undefined ? undefined : await this.read(id, context);
     if (held !== undefined) return { id: id!, doc: held };
     try {
-      const saved = await saveNew(this.#store, fieldsOf(text));
+      const saved = await saveNew(this.#storeFor(context), fieldsOf(text));
       return { id: idIn(saved)!, doc: textOf(saved) };
     } catch (error) {
-      const winner = isConflict(error) && id !== undefined ? await this.read(id) : undefined;
+      const winner = isConflict(error) && id !== undefined ? await this.read(id, context) : undefined;
       if (winner === undefined) throw toError(error);
       return { id: id!, doc: winner };
     }
   }
 
-  async read(id: Id): Promise<string | undefined> {
-    const doc = await loadOwn(this.#store, id);
-    return doc && textOf(doc);
+  async read(id: Id, context: string): Promise<string | undefined> {
+    const doc = await loadOwn(this.#storeFor(context), id);
+    try {
+      return doc && textOf(doc);
+    } catch (error) {
+      throw new Refusal('The doc store gave a document that a workflow cannot hold', error);
+    }
   }
 
   /** `beforeSaving` may throw, to call it off. */
-  async write(id: Id, text: string, beforeSaving: () => Promise<void>): Promise<void> {
-    const held = await loadOwn(this.#store, id);
-    await beforeSaving();
-    await callUserMethod(this.#store, 'save', inPlaceOf(held ?? { id }, fieldsOf(text)));
+  async write(id: Id, text: string, context: string, beforeSaving: () => Promise<void>): Promise<void> {
+    const store = this.#storeFor(context);
+    let held: Fields | undefined;
+    const look = async (): Promise<void> => {
+      held = await loadOwn(store, id);
+      await beforeSaving();
+    };
+    await look();
+    await saveOrRefuse(
+      async () => callUserMethod(store, 'save', inPlaceOf(held ?? { id }, fieldsOf(text))),
+      async () => {
+        await look();
+        if (!held) throw new Error('There is nothing to save again.');
+        await callUserMethod(store, 'save', held);
+        await look();
+      },
+    );
+  }
+
+  #storeFor(context: string): SimpleStore {
+    return withMeta(this.#store, () => metaOf(context));
   }
 }
 

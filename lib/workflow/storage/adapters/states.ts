@@ -10,31 +10,49 @@ import {
   type StateRecord,
   type Write,
 } from '../../model/ports.js';
-import type { Id } from '../../model/document-state.js';
+import { parseEvent, parseRecord, SYSTEM_QUEUE, type Id } from '../../model/document-state.js';
+import { metaOf, unpackContext } from '../../model/stored-context.js';
 import { callUserMethod, idIn, isConflict, loadOwn, type Fields } from './call.js';
 import { fieldsOf, inPlaceOf, saveNew, textOf } from './docs.js';
+import { saveOrRefuse } from './refusal.js';
+import { versionAt, withEntry, withoutOldest, type StoredEntry } from './versions.js';
+import { withMeta } from './with-meta.js';
 
 /** A record and its history as one JSON object: a state document, or the state inside a document. */
 interface StoredState extends Omit<StateRecord, 'id'> {
   readonly ducted: number;
   readonly workflow: string;
-  readonly history: Entry[];
+  readonly history: StoredEntry[];
 }
+
+/** How the state is kept inside the document. */
+interface Embedding {
+  readonly property: string;
+  /** Of the document with its state. */
+  readonly maxBytes: number;
+  readonly onWarning: (error: Error) => void;
+}
+
+/** Room for the id and the revision that a store adds. */
+const ID_BYTES = 128;
 
 /** Writes under way, by store and id: `load` and `save` are a compare-and-set only if nothing comes between them. */
 const mutexes = new WeakMap<SimpleStore, KeyedMutex<string>>();
 
-/** A store that has only `load` and `save`, as a state store. With `property`, the state is kept inside the document. */
+/** A store that has only `load` and `save`, as a state store. */
 export class SimpleStoreAdapter implements OpenStore {
   readonly #workflow: string;
   readonly #mutex: KeyedMutex<string>;
   readonly #store: SimpleStore;
   readonly #property: string | undefined;
+  readonly #embedding: Embedding | undefined;
+  #hasWarned = false;
 
-  constructor(workflow: string, store: SimpleStore, property?: string) {
+  constructor(workflow: string, store: SimpleStore, embedding?: Embedding) {
     this.#workflow = workflow;
     this.#store = store;
-    this.#property = property;
+    this.#property = embedding?.property;
+    this.#embedding = embedding;
     if (!mutexes.has(store)) mutexes.set(store, new KeyedMutex());
     this.#mutex = mutexes.get(store)!;
   }
@@ -42,13 +60,14 @@ export class SimpleStoreAdapter implements OpenStore {
   /** Gives the id, which the store may choose if `mayChoose`, or `undefined` if it is taken. */
   create({ record, entry }: Write, id: Id | undefined, mayChoose: boolean): Promise<Id | undefined> {
     return this.#mutex.run(record.id, async () => {
-      const held = mayChoose ? undefined : await this.#fetch(record.id);
+      const store = this.#storeFor(record, [entry!]);
+      const held = mayChoose ? undefined : await this.#fetch(record.id, store);
       const property = this.#property;
       if (held && (!property || isKept(held[property]))) return undefined;
       const doc = property ? (held ?? fieldsOf(entry!.doc!)) : mayChoose ? {} : { id };
       this.assertPropertyFree(doc);
-      const kept = this.#shouldChain(record, [held ? { ...entry!, doc: textOf(held) } : entry!]);
-      return saveNew(this.#store, property ? { ...doc, [property]: kept } : { ...doc, ...kept }, id).then(
+      const kept = this.#stateOf(record, [held ? { ...entry!, doc: textOf(held) } : entry!], doc);
+      return saveNew(store, property ? { ...doc, [property]: kept } : { ...doc, ...kept }, id).then(
         idIn,
         ifConflict(undefined),
       );
@@ -84,11 +103,8 @@ export class SimpleStoreAdapter implements OpenStore {
           docAt,
           detail: JSON.stringify({ ...JSON.parse(detail), numericId }),
         };
-        return {
-          record,
-          doc: kept.history[docAt]!.doc,
-          live: this.#property && textOf(this.#withoutState(held!)),
-        };
+        const live = this.#property && textOf(this.#withoutState(held!));
+        return { record, doc: versionAt(kept.history, docAt) ?? live, live };
       }),
     );
   }
@@ -102,7 +118,8 @@ export class SimpleStoreAdapter implements OpenStore {
   }
 
   async entry(id: string, seq: number): Promise<Entry | undefined> {
-    return (await this.history(id))[seq];
+    const history = await this.history(id);
+    return history[seq] && { seq, detail: history[seq].detail, doc: versionAt(history, seq) };
   }
 
   due = unsupported('Finding overdue documents');
@@ -112,31 +129,70 @@ export class SimpleStoreAdapter implements OpenStore {
 
   async close(): Promise<void> {}
 
-  async #replace({ record, expected, entry }: Write): Promise<boolean> {
+  async #replace(write: Write): Promise<boolean> {
+    const { record, expected, entry } = write;
     // A conflict may also come from somebody who only edited the document, so look again.
     for (let tries = 0; tries < 10; tries++) {
-      const held = await this.#fetch(record.id);
-      const before = this.#keptIn(held);
-      if (!held || !before || before.version !== expected) return false;
-      const kept = this.#shouldChain(record, entry ? [...before.history, entry] : before.history);
-      const isRestored = record.docAt !== before.docAt || (entry && record.detail.includes('"rewound":true'));
-      const body = this.#property && (isRestored ? fieldsOf(kept.history[record.docAt]!.doc!) : held);
-      const doc = inPlaceOf(held, body ? { ...body, [this.#property!]: kept } : { ...kept });
-      if (await callUserMethod(this.#store, 'save', doc).then(() => true, ifConflict(false))) return true;
+      let held: Fields | undefined;
+      const look = async (): Promise<boolean> => {
+        held = await this.#fetch(record.id, this.#storeFor(record));
+        return !!held && this.#keptIn(held)?.version === expected;
+      };
+      if (!(await look())) return false;
+      const { history } = this.#keptIn(held)!;
+      const store = this.#storeFor(record, entry ? [...history, entry] : history);
+      const save = async (): Promise<unknown> => callUserMethod(store, 'save', this.#updated(held!, write));
+      const saveUnchanged = async (): Promise<void> => {
+        if (await look()) await callUserMethod(store, 'save', held);
+        if (!(await look())) throw new Error('The write was stored after all, or another was.');
+      };
+      const saving = entry ? saveOrRefuse(save, saveUnchanged) : save();
+      if (await saving.then(() => true, ifConflict(false))) return true;
     }
     return false;
   }
 
-  /** Ids travel as text, but a store may know the document by a number. */
-  async #fetch(id: string): Promise<Fields | undefined> {
-    return (
-      (await loadOwn(this.#store, id)) ??
-      (`${Number(id)}` === id ? loadOwn(this.#store, Number(id)) : undefined)
-    );
+  /** What is to be saved in the place of `held`. */
+  #updated(held: Fields, { record, entry }: Write): Fields {
+    const before = this.#keptIn(held)!;
+    const history = entry ? withEntry(before.history, entry) : before.history;
+    if (!this.#property) return inPlaceOf(held, { ...this.#stateOf(record, history) });
+    const isRestored = record.docAt !== before.docAt || (entry && record.detail.includes('"rewound":true'));
+    const version = isRestored ? versionAt(history, record.docAt) : undefined;
+    const body = version === undefined ? held : fieldsOf(version);
+    return inPlaceOf(held, { ...body, [this.#property]: this.#stateOf(record, history, body) });
   }
 
-  #shouldChain({ id: _id, ...record }: StateRecord, history: Entry[]): StoredState {
-    return { ducted: FORMAT, workflow: this.#workflow, ...record, history };
+  /** Ids travel as text, but a store may know the document by a number. */
+  async #fetch(id: string, store = this.#storeFor()): Promise<Fields | undefined> {
+    return (await loadOwn(store, id)) ?? (`${Number(id)}` === id ? loadOwn(store, Number(id)) : undefined);
+  }
+
+  /** The meta is inside the document, so before a first `load` it may not be known. */
+  #storeFor(record?: StateRecord, history?: readonly Entry[]): SimpleStore {
+    if (!this.#property) return this.#store;
+    return withMeta(this.#store, () => {
+      const { context, packed } = record ? parseRecord(record) : {};
+      if (!packed || !history) return context ? metaOf(context) : {};
+      return metaOf(unpackContext(packed.stored, (seq) => parseEvent(history[seq]!.detail).texts!).context);
+    });
+  }
+
+  /** Inside `body`, it gives up the oldest versions rather than pass `maxDocBytes`, though none during a rewind. */
+  #stateOf({ id, ...record }: StateRecord, history: StoredEntry[], body?: Fields): StoredState {
+    const state = { ducted: FORMAT, workflow: this.#workflow, ...record, history };
+    if (!this.#embedding || record.lane === SYSTEM_QUEUE) return state;
+    const { maxBytes, property, onWarning } = this.#embedding;
+    const whole = `${textOf(this.#withoutState(body!))}${JSON.stringify({ [property]: state })}`;
+    const excess = Buffer.byteLength(whole) + ID_BYTES - maxBytes;
+    if (excess <= 0) return state;
+    const problem = `With its history, the document ${describeValue(id)} is over maxDocBytes, so back() loses its oldest versions`;
+    if (!this.#hasWarned)
+      onWarning(
+        new DuctedError('TOO_LARGE', `${problem}. Add a store for the history, or raise maxDocBytes.`),
+      );
+    this.#hasWarned = true;
+    return { ...state, history: withoutOldest(history, excess) };
   }
 
   #keptIn(held: Fields | undefined): StoredState | undefined {
