@@ -12,6 +12,10 @@ import { pushCommand } from './commands/workflow/push.js';
 import { resultCommand } from './commands/workflow/result.js';
 import { runCommand } from './commands/scripts/run.js';
 import { statusCommand } from './commands/workflow/status.js';
+import { removeCommand } from './commands/workflow/remove.js';
+import { sendCommand } from './commands/workflow/send.js';
+import { uiCommand } from './commands/workflow/ui.js';
+import { wakeCommand } from './commands/workflow/wake.js';
 import { workCommand } from './commands/workflow/work.js';
 import { explain } from './terminal/explain.js';
 import { helpOf, overview } from './args/help.js';
@@ -32,7 +36,11 @@ const COMMANDS: Command[] = [
   backCommand,
   playCommand,
   cancelCommand,
+  sendCommand,
+  wakeCommand,
+  removeCommand,
   pruneCommand,
+  uiCommand,
 ];
 
 /** Runs the command line after `ducted`, and resolves to the exit code. */

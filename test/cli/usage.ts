@@ -11,7 +11,10 @@ t.test('every command has help, and the manual has all that help names', async (
   const manual = readFileSync(join(root, 'docs/command.md'), 'utf8');
   const overview = await ducted('--help');
   const names = [...overview.stdout.matchAll(/^ {2}(\w+)/gm)].map(([, name]) => name);
-  t.equal(names.join(' '), 'create new run graph work push status history result back play cancel prune');
+  t.equal(
+    names.join(' '),
+    'create new run graph work push status history result back play cancel send wake remove prune ui',
+  );
   for (const name of names) {
     const help = await ducted([name, '--help']);
     t.match(help, { code: 0, stdout: new RegExp(`^Usage: ducted ${name} `), stderr: /^$/ }, name);

@@ -2,9 +2,10 @@ import { existsSync } from 'node:fs';
 import { describeValue } from '../../base/errors.js';
 import type { Config } from '../../etl/index.js';
 import { usageError } from '../args/command.js';
+import { printStderr } from '../terminal/output.js';
 import { importFile } from './import-file.js';
 
-const FILES = ['ducted.config.js', 'ducted.config.mjs', 'ducted.config.cjs'];
+const FILES = ['js', 'mjs', 'cjs', 'ts', 'mts', 'cts'].map((extension) => `ducted.config.${extension}`);
 
 type Section = Record<string, unknown>;
 
@@ -13,7 +14,12 @@ export async function loadConfig(flags: {
   set?: string[];
   'log-level'?: Config['logLevel'];
 }): Promise<Config> {
-  const file = FILES.find((name) => existsSync(name));
+  const [file, ...others] = FILES.filter((name) => existsSync(name));
+  if (others.length)
+    printStderr(`ducted: using ${file}, and not ${others.join(' or ')}. Keep only one config file.`);
+  const json = 'ducted.config.json';
+  if (!file && existsSync(json))
+    printStderr(`ducted: ${json} is not read. Put its object into ducted.config.js, after export default.`);
   const base = file ? (await importFile(file)).default : {};
   if (!isSection(base))
     throw usageError(`The default export of ${file} must be an object, but it is ${describeValue(base)}.`);

@@ -3,11 +3,13 @@ import type { Config } from '../../etl/index.js';
 import { SET_RUN_CONFIG } from '../../etl/job-controls.js';
 import { usageError } from '../args/command.js';
 import { shouldLog } from '../args/options.js';
+import type { Script } from '../load/script.js';
 import { printStderr } from '../terminal/output.js';
 import { checkSameVersion, display, type Runnable } from './run-once.js';
 import { untilStopped } from '../terminal/stopping.js';
 
-interface Handle {
+/** A trigger that has started. */
+export interface Handle {
   readonly url?: string;
   stop(): unknown;
 }
@@ -18,18 +20,18 @@ export async function serve(scripts: Runnable[], config: Config, signal: AbortSi
   const stopDisplays = scripts.map(({ target }) => display(target, config));
   try {
     scripts.filter(({ kind }) => kind === 'job').forEach(checkSameVersion);
-    for (const script of scripts) await start(script, config, handles);
+    for (const script of scripts) await startTriggers(script, config, handles);
     if (shouldLog(config, 'info')) printStderr('Waiting for triggers. Press Ctrl-C to stop.');
     await untilStopped(signal, 'No trigger is left that could start a run.');
   } finally {
-    await Promise.all(handles.map(async (handle) => handle.stop()));
+    await stopTriggers(handles);
     for (const stopDisplay of stopDisplays) stopDisplay();
   }
 }
 
 /** Adds to `handles` all that did start, even if another fails, so that they can be stopped. */
-async function start(
-  { kind, target, triggers, name, path }: Runnable,
+export async function startTriggers(
+  { kind, target, triggers, name, path }: Script,
   config: Config,
   handles: Handle[],
 ): Promise<void> {
@@ -50,6 +52,10 @@ async function start(
     }
   }
   if (errors.length) throw errors[0];
+}
+
+export async function stopTriggers(handles: Handle[]): Promise<void> {
+  await Promise.all(handles.map(async (handle) => handle.stop()));
 }
 
 function isHandle(value: unknown): value is Handle {

@@ -1,9 +1,10 @@
+import { DuctedError } from '../../base/errors.js';
 import type { Config } from '../../etl/index.js';
 import type { Inspection, Workflow } from '../../workflow/index.js';
 import { usageError } from '../args/command.js';
 import { loadConfig } from '../load/config.js';
 import { printResult } from '../terminal/output.js';
-import { loadScript } from '../load/script.js';
+import { loadScript, type Script } from '../load/script.js';
 import { stopSignal, unlessStalled } from '../terminal/stopping.js';
 
 /** Loads a workflow that runs no handlers here, calls `use`, and closes it. Ctrl-C lets a call under way finish. */
@@ -12,7 +13,7 @@ export async function withWorkflow(
   flags: { set?: string[] },
   use: (workflow: Workflow<unknown>, signal: AbortSignal) => Promise<void>,
 ): Promise<void> {
-  const workflow = await loadWorkflow(script, await loadConfig(flags));
+  const { target: workflow } = await loadWorkflow(script, await loadConfig(flags));
   const signal = stopSignal();
   // Closing ends a call that waits for ever. If closing fails, the `close()` below reports it.
   signal.addEventListener('abort', () => void workflow.close().catch(() => {}));
@@ -23,14 +24,22 @@ export async function withWorkflow(
   }
 }
 
-/** The workflow that a script exports. */
+/** Opens the store. A process that stays up outlasts one that is down, but should not start without it. */
+export async function checkStore(workflow: Workflow<unknown>): Promise<void> {
+  await workflow.list({ limit: 1 }).catch((error: unknown) => {
+    if (!(error instanceof DuctedError && error.code === 'UNSUPPORTED')) throw error;
+  });
+}
+
+/** Loads a script that must export a workflow. */
 export async function loadWorkflow(
   script: string,
   config: Config,
   options?: { work: boolean },
-): Promise<Workflow<unknown>> {
-  const { kind, target, path } = await loadScript(script, config, options);
-  if (kind === 'workflow') return target;
+): Promise<Script & { kind: 'workflow' }> {
+  const loaded = await loadScript(script, config, options);
+  if (loaded.kind === 'workflow') return loaded;
+  const { kind, path } = loaded;
   throw usageError(
     `${path} exports a ${kind}, and this command is for workflows. To run it: ducted run ${script}`,
   );

@@ -3,6 +3,7 @@ import type { Engine } from '../execution/engine.js';
 import { parseEvent, WAKE, type DocumentState, type HistoryEvent, type Id } from '../model/document-state.js';
 import type { Message, Tally } from '../model/ports.js';
 import { positionOf } from '../execution/checkpoint-position.js';
+import { checkId } from '../storage/storage.js';
 
 /** On a workflow: calls a function with its open engine, such as `workflow[USE](tally)`. */
 export const USE: unique symbol = Symbol.for('ducted.workflow.use');
@@ -22,7 +23,10 @@ export function tally({ storage }: Engine): Promise<Tally[]> {
 
 export async function details(engine: Engine, id: Id): Promise<Details> {
   const { storage } = engine;
-  const { current } = await storage.find(id);
+  checkId(id);
+  // Without the document, which may be large.
+  const current = await storage.peek(`${id}`);
+  if (!current) throw storage.missing(id);
   const entries = (await storage.store.history(current.id)).slice(0, current.lastSeq + 1);
   const messages = (await storage.store.messages?.(current.id)) ?? [];
   return {

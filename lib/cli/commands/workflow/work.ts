@@ -1,4 +1,3 @@
-import { DuctedError } from '../../../base/errors.js';
 import type { Config } from '../../../etl/index.js';
 import { formatDuration } from '../../../text/text.js';
 import { MAX_MS } from '../../../base/checks.js';
@@ -6,7 +5,8 @@ import { DESCRIPTOR } from '../../../base/descriptor.js';
 import type { Workflow } from '../../../workflow/index.js';
 import { command, usageError } from '../../args/command.js';
 import { loadConfig } from '../../load/config.js';
-import { loadWorkflow } from '../../run/with-workflow.js';
+import { startTriggers, stopTriggers, type Handle } from '../../run/serve.js';
+import { checkStore, loadWorkflow } from '../../run/with-workflow.js';
 import { COMMON, durationOf, LOG_LEVEL, shouldLog } from '../../args/options.js';
 import { printStderr, printJson } from '../../terminal/output.js';
 import { stopSignal, untilStopped } from '../../terminal/stopping.js';
@@ -26,30 +26,27 @@ export const workCommand = command({
   async run([script], flags) {
     const waitMs = durationOf('--timeout', flags.timeout ?? '30s');
     const config = await loadConfig(flags);
-    const workflow = await loadWorkflow(script, config, { work: true });
+    const loaded = await loadWorkflow(script, config, { work: true });
+    const workflow = loaded.target;
+    const triggers: Handle[] = [];
     const signal = stopSignal();
     try {
       if (!workflow[DESCRIPTOR].transitions.length)
         throw usageError(`${script} defines no transitions, so a worker would have nothing to do.`);
       logEvents(workflow, config, flags.json);
       await checkStore(workflow);
+      if (loaded.triggers !== undefined) await startTriggers(loaded, config, triggers);
       if (shouldLog(config, 'info')) printStderr(`Working on ${workflow.name}. Press Ctrl-C to stop.`);
       await untilStopped(
         signal,
         `${workflow.name} is not waiting for work. Is it closed, or made with work: false?`,
       );
     } finally {
-      await workflow.close({ timeoutMs: waitMs > MAX_MS ? Infinity : waitMs });
+      const timeoutMs = waitMs > MAX_MS ? Infinity : waitMs;
+      await stopTriggers(triggers).finally(() => workflow.close({ timeoutMs }));
     }
   },
 });
-
-/** A worker outlasts a store that is down, but one that starts without it should fail where a deploy sees it. */
-async function checkStore(workflow: Workflow<unknown>): Promise<void> {
-  await workflow.list({ limit: 1 }).catch((error: unknown) => {
-    if (!(error instanceof DuctedError && error.code === 'UNSUPPORTED')) throw error;
-  });
-}
 
 function logEvents({ events }: Workflow<unknown>, config: Config, json = false): void {
   const log = (level: 'info' | 'warn' | 'error', fields: object, text: string): void => {

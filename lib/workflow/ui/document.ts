@@ -1,0 +1,85 @@
+import { DuctedError } from '../../base/errors.js';
+import { details, documentAt, type Details } from '../client/details.js';
+import type { Engine } from '../execution/engine.js';
+import type { HistoryEvent } from '../model/document-state.js';
+import { decode } from '../model/encoding.js';
+import { rowOf } from './listing.js';
+import type { ChangeList, DocumentView } from './protocol.js';
+import { stepTreeOf } from './step-tree.js';
+import { timelineOf } from './timeline.js';
+import { changesBetween } from './values.js';
+
+/** The values of a document that the page can ask for. */
+export const PARTS = ['doc', 'meta', 'pushed', 'message'] as const;
+
+/** All about a document but its data, with the newest `limit` items of its timeline. */
+export async function viewDocument(engine: Engine, id: string, limit: number): Promise<DocumentView> {
+  const found = await details(engine, id);
+  const { current, position } = found;
+  const row = rowOf(current, engine.storage.workflow);
+  const way = wayOf(found);
+  const timeline = timelineOf(found);
+  const earlier = Math.max(0, timeline.length - limit);
+  const entered = way.slice(current.rewound ? 1 : 0).filter(({ selfTransition }) => !selfTransition);
+  const passed = way.filter(({ kind }) => kind === 'transition');
+  return {
+    ...row,
+    group: current.group,
+    isLeased: current.leased,
+    isDurable: !!engine.storage.store.send,
+    revision: `${found.history[0]!.end} ${current.lastSeq} ${current.parts ? current.version : ''}`,
+    error: current.failure?.error,
+    steps: stepTreeOf(engine.definition, { row, passed, position }),
+    timeline: timeline.slice(earlier),
+    earlier,
+    backTo: [...new Set(entered.map(({ to }) => to))].filter((state) => state !== engine.settings.errorState),
+  };
+}
+
+/** `seq` is that of a message. */
+export async function partOf(
+  engine: Engine,
+  id: string,
+  part: (typeof PARTS)[number],
+  seq: number,
+): Promise<unknown> {
+  const { storage } = engine;
+  const found = await storage.find(id);
+  if (part === 'doc') return decode(await storage.currentDoc(found));
+  if (part === 'meta') return metaOf(found.current);
+  if (part === 'pushed') return dataAt(engine, id, 0);
+  const message = (await storage.durable('A message').messages(id)).find((each) => each.seq === seq);
+  if (!message) throw new DuctedError('NOT_FOUND', `The document has no message ${seq}.`);
+  return decode(message.payload);
+}
+
+/** What the entry at `seq` changed in the data and in the meta. */
+export async function changesAt(engine: Engine, id: string, seq: number): Promise<ChangeList> {
+  const { history } = await details(engine, id);
+  const [before, after] = [history[seq - 1], history[seq]];
+  if (!before || !after) throw new DuctedError('NOT_FOUND', `The document has no transition ${seq}.`);
+  const inData =
+    before.docAt === after.docAt
+      ? { changes: [], hasMore: false }
+      : changesBetween(await dataAt(engine, id, before.docAt), await dataAt(engine, id, after.docAt));
+  const inMeta = changesBetween({ ctx: { meta: metaOf(before) } }, { ctx: { meta: metaOf(after) } });
+  return { changes: [...inData.changes, ...inMeta.changes], hasMore: inData.hasMore || inMeta.hasMore };
+}
+
+/** The events that have not been undone, newest first. */
+function wayOf({ current, history }: Details): HistoryEvent[] {
+  const way = [];
+  for (let event = history[current.headSeq]; event; event = history[event.previous ?? -1]) way.push(event);
+  return way;
+}
+
+async function dataAt(engine: Engine, id: string, seq: number): Promise<unknown> {
+  const text = await documentAt(engine, id, seq);
+  if (text === undefined)
+    throw new DuctedError('NOT_FOUND', 'The store no longer has that version of the data.');
+  return decode(text);
+}
+
+function metaOf({ context }: { context: string }): unknown {
+  return (decode(context) as { meta: unknown }).meta;
+}
