@@ -1,24 +1,34 @@
 import { DuctedError } from '../../base/errors.js';
 import type { Config } from '../../etl/index.js';
 import type { Inspection, Workflow } from '../../workflow/index.js';
+import { requireStore } from '../../workflow/worker-switch.js';
 import { usageError } from '../args/command.js';
 import { loadConfig } from '../load/config.js';
 import { printResult } from '../terminal/output.js';
 import { loadScript, type Script } from '../load/script.js';
 import { stopSignal, unlessStalled } from '../terminal/stopping.js';
 
-/** Loads a workflow that runs no handlers here, calls `use`, and closes it. Ctrl-C lets a call under way finish. */
+/**
+ * Loads a workflow that runs no handlers here, calls `use`, and closes it. Ctrl-C lets a call under way finish.
+ * Without `mayCreate`, its store must exist.
+ */
 export async function withWorkflow(
   script: string,
   flags: { set?: string[] },
   use: (workflow: Workflow<unknown>, signal: AbortSignal) => Promise<void>,
+  { mayCreate = false } = {},
 ): Promise<void> {
   const { target: workflow } = await loadWorkflow(script, await loadConfig(flags));
+  if (!mayCreate) requireStore(workflow.name);
   const signal = stopSignal();
   // Closing ends a call that waits for ever. If closing fails, the `close()` below reports it.
   signal.addEventListener('abort', () => void workflow.close().catch(() => {}));
   try {
     await unlessStalled(use(workflow, signal), () => 'A store or an undo of the workflow never answered.');
+  } catch (error) {
+    if ((error as DuctedError | undefined)?.code !== 'NO_STORE') throw error;
+    const fix = 'Is this the folder, and the config, that its worker has? The first push or work makes the store.';
+    throw new DuctedError('NO_STORE', `${(error as Error).message} ${fix}`);
   } finally {
     await workflow.close();
   }

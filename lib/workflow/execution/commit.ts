@@ -1,5 +1,6 @@
 import type { Engine } from './engine.js';
 import type { Lease, Patch } from './lease.js';
+import { addWaits } from './past-waits.js';
 import { packContext } from '../model/stored-context.js';
 import { serializeEvent, jobOf, type HistoryEvent } from '../model/document-state.js';
 
@@ -34,13 +35,14 @@ export async function commit(
     Object.assign(
       { end: Date.now(), previous: current.headSeq, docAt, context: packed?.stored ?? context, texts, final },
       draft,
+      current.waited && { waited: current.waited },
     );
   const mustCopy = doc !== undefined && !!engine.storage.docs;
   await lease.write(
     Object.assign(
       event ? { docAt, headSeq: seq, lastSeq: seq } : { docAt },
       patch,
-      event && { packed },
+      event ? { packed, waited: undefined } : patch.waiting && { waited: addWaits(current.waited, patch.waiting) },
       mustCopy && ({ status: 'running', leased: true, statusAfterSync: status } as const),
     ),
     event && { seq, detail: serializeEvent(event), doc: isNew ? doc : undefined },

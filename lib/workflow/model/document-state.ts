@@ -44,8 +44,13 @@ export interface Waiting {
   error?: RecordedError;
 }
 
+/** A wait as the history keeps it, with only the name and the start of the message of its error. */
+export type PastWait = Waiting & { start: number };
+
 interface Detail {
   readonly waiting?: Waiting[];
+  /** The newest waits since the last entry, oldest first. The next entry takes them over. */
+  readonly waited?: PastWait[];
   /** How many parts its checkpoint has, if it has one. */
   readonly parts?: number;
   /** By a transition's key, and then by address: how often an effect has been undone. */
@@ -120,6 +125,8 @@ export interface HistoryEvent {
     readonly generations?: Record<string, number>;
   };
   readonly error?: RecordedError;
+  /** The newest waits that led up to it, oldest first. */
+  readonly waited?: PastWait[];
 }
 
 // These name each field, under its stored name where that differs. The protocol merges with Object.assign: spreading
@@ -167,6 +174,7 @@ export function parseRecord(record: StateRecord): DocumentState {
     rewindTo: stored.rewindTo,
     rewound: stored.rewound,
     waiting: stored.waiting,
+    waited: stored.waited,
     parts: stored.parts,
     generations: stored.generations,
     undoing: stored.undoing,
@@ -192,6 +200,7 @@ export function serializeRecord(current: DocumentState): StateRecord {
     rewindTo: current.rewindTo,
     rewound: current.rewound,
     waiting: current.waiting,
+    waited: current.waited,
     parts: current.parts,
     generations: current.generations,
     undoing: current.undoing,
@@ -260,6 +269,7 @@ export function serializeEvent(event: HistoryEvent): string {
     stayed: event.selfTransition,
     taken: event.transition,
     error: event.error,
+    waited: event.waited,
   } satisfies Record<keyof StoredEvent, unknown>);
 }
 

@@ -1,4 +1,5 @@
 import { DuctedError, describeValue } from '../../base/errors.js';
+import { isStoreRequired } from '../worker-switch.js';
 import { batched } from './batcher.js';
 import { DocStoreAdapter } from './adapters/docs.js';
 import { inProcessQueue, simpleQueueAdapter } from './adapters/queue.js';
@@ -83,7 +84,8 @@ export class Storage {
       }
       pollMs = port.pollMs ?? 0;
       identity = port.address ?? states ?? process.cwd();
-      store = await port.open(workflow, { groupConcurrency: settings.groupConcurrency, onDue });
+      const mustExist = isStoreRequired(workflow);
+      store = await port.open(workflow, { groupConcurrency: settings.groupConcurrency, onDue, mustExist });
     }
     try {
       const own = store instanceof SimpleStoreAdapter;

@@ -1,6 +1,7 @@
 import { describeValue } from '../../../base/errors.js';
 import { etl } from '../../../etl/index.js';
 import { parseJson } from '../../../formats/index.js';
+import type { Workflow } from '../../../workflow/index.js';
 import { command, usageError } from '../../args/command.js';
 import { readerOf } from '../../load/input.js';
 import { withWorkflow } from '../../run/with-workflow.js';
@@ -22,7 +23,7 @@ export const pushCommand = command({
     const given = text ? parse('The document', text) : undefined;
     const meta = flags.meta ? metaOf(flags.meta) : undefined;
     const reader = await readerOf(flags);
-    await withWorkflow(script, flags, async (workflow, signal) => {
+    const push = async (workflow: Workflow<unknown>, signal: AbortSignal): Promise<void> => {
       const docs =
         given ??
         (await etl()
@@ -32,7 +33,8 @@ export const pushCommand = command({
         throw usageError(`--meta is for one document, but there are ${docs.length}.`);
       const ids = meta ? [await workflow.push(docs[0], meta)] : await workflow.pushMany(docs);
       await printResult(flags.json, ids, () => ids.map(String));
-    });
+    };
+    await withWorkflow(script, flags, push, { mayCreate: true });
   },
 });
 
