@@ -27,7 +27,8 @@ export async function withWorkflow(
     await unlessStalled(use(workflow, signal), () => 'A store or an undo of the workflow never answered.');
   } catch (error) {
     if ((error as DuctedError | undefined)?.code !== 'NO_STORE') throw error;
-    const fix = 'Is this the folder, and the config, that its worker has? The first push or work makes the store.';
+    const fix =
+      'Is this the folder, and the config, that its worker has? The first push or work makes the store.';
     throw new DuctedError('NO_STORE', `${(error as Error).message} ${fix}`);
   } finally {
     await workflow.close();

@@ -42,7 +42,9 @@ export async function commit(
     Object.assign(
       event ? { docAt, headSeq: seq, lastSeq: seq } : { docAt },
       patch,
-      event ? { packed, waited: undefined } : patch.waiting && { waited: addWaits(current.waited, patch.waiting) },
+      event
+        ? { packed, waited: undefined }
+        : patch.waiting && { waited: addWaits(current.waited, patch.waiting) },
       mustCopy && ({ status: 'running', leased: true, statusAfterSync: status } as const),
     ),
     event && { seq, detail: serializeEvent(event), doc: isNew ? doc : undefined },

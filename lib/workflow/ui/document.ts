@@ -3,11 +3,12 @@ import { details, documentAt, type Details } from '../client/details.js';
 import type { Engine } from '../execution/engine.js';
 import type { HistoryEvent } from '../model/document-state.js';
 import { decode } from '../model/encoding.js';
+import { metaOf, unpackContext } from '../model/stored-context.js';
 import { rowOf } from './listing.js';
 import type { ChangeList, DocumentView } from './protocol.js';
 import { stepTreeOf } from './step-tree.js';
 import { timelineOf } from './timeline.js';
-import { changesBetween } from './values.js';
+import { changesBetween, viewError } from './values.js';
 
 /** The values of a document that the page can ask for. */
 export const PARTS = ['doc', 'meta', 'pushed', 'message'] as const;
@@ -28,7 +29,7 @@ export async function viewDocument(engine: Engine, id: string, limit: number): P
     isLeased: current.leased,
     isDurable: !!engine.storage.store.send,
     revision: `${found.history[0]!.end} ${current.lastSeq} ${current.parts ? current.version : ''}`,
-    error: current.failure?.error,
+    error: current.failure && viewError(current.failure.error),
     steps: stepTreeOf(engine.definition, { row, passed, position }),
     timeline: timeline.slice(earlier),
     earlier,
@@ -46,7 +47,7 @@ export async function partOf(
   const { storage } = engine;
   const found = await storage.find(id);
   if (part === 'doc') return decode(await storage.currentDoc(found));
-  if (part === 'meta') return metaOf(found.current);
+  if (part === 'meta') return metaOf(found.current.context);
   if (part === 'pushed') return dataAt(engine, id, 0);
   const message = (await storage.durable('A message').messages(id)).find((each) => each.seq === seq);
   if (!message) throw new DuctedError('NOT_FOUND', `The document has no message ${seq}.`);
@@ -62,7 +63,10 @@ export async function changesAt(engine: Engine, id: string, seq: number): Promis
     before.docAt === after.docAt
       ? { changes: [], hasMore: false }
       : changesBetween(await dataAt(engine, id, before.docAt), await dataAt(engine, id, after.docAt));
-  const inMeta = changesBetween({ ctx: { meta: metaOf(before) } }, { ctx: { meta: metaOf(after) } });
+  const contextOf = ({ context }: HistoryEvent): unknown => ({
+    ctx: { meta: metaOf(unpackContext(context, (at) => history[at]!.texts!).context) },
+  });
+  const inMeta = changesBetween(contextOf(before), contextOf(after));
   return { changes: [...inData.changes, ...inMeta.changes], hasMore: inData.hasMore || inMeta.hasMore };
 }
 
@@ -78,8 +82,4 @@ async function dataAt(engine: Engine, id: string, seq: number): Promise<unknown>
   if (text === undefined)
     throw new DuctedError('NOT_FOUND', 'The store no longer has that version of the data.');
   return decode(text);
-}
-
-function metaOf({ context }: { context: string }): unknown {
-  return (decode(context) as { meta: unknown }).meta;
 }

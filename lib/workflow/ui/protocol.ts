@@ -3,7 +3,7 @@ import type { Waiting } from '../model/document-state.js';
 import type { Status } from '../model/ports.js';
 import type { RecordedError } from '../model/recorded-error.js';
 
-export type { RecordedError, Status };
+export type { Status };
 
 /** The answer to each `GET ?api=NAME`. */
 export interface Queries {
@@ -100,7 +100,7 @@ export interface DocumentView extends DocumentRow {
   isDurable: boolean;
   /** Changes when the data may have. */
   revision: string;
-  error?: RecordedError;
+  error?: ErrorView;
   steps: StepNode[];
   /** The newest part, oldest first. */
   timeline: TimelineItem[];
@@ -108,6 +108,12 @@ export interface DocumentView extends DocumentRow {
   earlier: number;
   /** The states that `back` can take it to, the nearest first. */
   backTo: string[];
+}
+
+export interface ErrorView extends Omit<RecordedError, 'cause' | 'fields'> {
+  cause?: ErrorView | string;
+  /** Its own fields, each as a short text. */
+  fields: [name: string, text: string][];
 }
 
 export interface StepNode {
@@ -126,7 +132,9 @@ export interface TimelineItem {
   note?: string;
   at: number;
   tookMs?: number;
-  error?: RecordedError;
+  /** When a wait was to end. */
+  until?: number;
+  error?: ErrorView;
   /** The history entry, if it may have changed the data. */
   seq?: number;
   /** The message's `seq`. */

@@ -1,11 +1,19 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Details } from '../client/details.js';
-import type { HistoryEvent } from '../model/document-state.js';
+import type { HistoryEvent, PastWait } from '../model/document-state.js';
 import type { Message } from '../model/ports.js';
 import type { TimelineItem } from './protocol.js';
+import { viewError } from './values.js';
 
 /** A document's transitions, attempts, waits and messages, oldest first. */
-export function timelineOf({ history, messages }: Details): TimelineItem[] {
-  const events = history.map((event, seq) => eventItem(event, seq, history[seq - 1]));
+export function timelineOf({ current, history, messages }: Details): TimelineItem[] {
+  const events = [
+    ...history.flatMap((event, seq) => [
+      ...waitItems(event.waited, seq),
+      eventItem(event, seq, history[seq - 1]),
+    ]),
+    ...waitItems(current.waited, history.length),
+  ];
   const sent = messages.map(messageItem);
   // Events keep their order, even if the clocks of two workers disagree.
   const items: TimelineItem[] = [];
@@ -25,7 +33,8 @@ function eventItem(event: HistoryEvent, seq: number, before?: HistoryEvent): Tim
     play: `Played from ${to}`,
     rewind: error ? `Could not go back from ${from}` : `Taken back to ${to}`,
   };
-  const mayHaveChanged = before && (before.docAt !== event.docAt || before.context !== event.context);
+  const mayHaveChanged =
+    before && (before.docAt !== event.docAt || !isDeepStrictEqual(before.context, event.context));
   return {
     key: `event ${seq}`,
     kind,
@@ -33,9 +42,28 @@ function eventItem(event: HistoryEvent, seq: number, before?: HistoryEvent): Tim
     note: kind === 'transition' && !selfTransition ? `→ ${to}` : undefined,
     at: end,
     tookMs: kind === 'push' || kind === 'play' ? undefined : end - start,
-    error,
+    error: error && viewError(error),
     seq: mayHaveChanged ? seq : undefined,
   };
+}
+
+/** `seq` is that of the entry that they led up to. */
+function waitItems(waits: PastWait[] = [], seq: number): TimelineItem[] {
+  return waits.map(({ for: reason, path, name, attempt, start, until, error }, index) => ({
+    key: `wait ${seq} ${index}`,
+    kind: reason === 'retry' ? 'attempt' : 'wait',
+    title: {
+      retry: `Attempt ${attempt} failed`,
+      message: `Waiting for “${name}”`,
+      sleep: 'Sleeping',
+      group: 'Waiting for its turn',
+      definition: 'Waiting for its definition',
+    }[reason],
+    note: path.slice(1).join(' › '),
+    at: start,
+    until,
+    error: error && viewError(error),
+  }));
 }
 
 function messageItem({ seq, name, sentAt, usedAt }: Message): TimelineItem {

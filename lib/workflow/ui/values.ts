@@ -1,7 +1,9 @@
 // Documents may be 16 MiB, so the page gets them in pieces of a bounded size.
 import { inspect, isDeepStrictEqual, types } from 'node:util';
 import { DuctedError, isPlainObject } from '../../base/errors.js';
-import type { ChangeList, ValueNode } from './protocol.js';
+import { fromJson } from '../model/encoding.js';
+import type { RecordedError } from '../model/recorded-error.js';
+import type { ChangeList, ErrorView, ValueNode } from './protocol.js';
 
 const MAX_NODES = 300;
 const MAX_CHILDREN = 100;
@@ -58,6 +60,15 @@ export function changesBetween(before: unknown, after: unknown): ChangeList {
   };
   compare(before, after, '');
   return { changes: changes.slice(0, MAX_CHANGES), hasMore: changes.length > MAX_CHANGES };
+}
+
+export function viewError({ fields, cause, ...error }: RecordedError): ErrorView {
+  const entries = Object.entries(fromJson(fields) ?? {}).filter(([key]) => key !== 'cause');
+  return {
+    ...error,
+    cause: cause && typeof cause === 'object' ? viewError(cause) : cause?.toString(),
+    fields: entries.slice(0, MAX_OPEN_CHILDREN).map(([key, value]) => [shorten(key), summarize(value)]),
+  };
 }
 
 export function shorten(text: string): string {

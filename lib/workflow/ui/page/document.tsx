@@ -4,7 +4,7 @@ import type { DocumentView, StepNode, Wait } from '../protocol.js';
 import { Controls } from './controls.js';
 import { describeEnd, describeWait } from './format.js';
 import { listHref, useQuery } from './hooks.js';
-import { ErrorView, Panel, Problem, StatusPill, Time } from './parts.js';
+import { ErrorBox, Panel, Problem, StatusPill, Time } from './parts.js';
 import { Timeline } from './timeline.js';
 import { Value } from './value.js';
 
@@ -55,7 +55,7 @@ export function DocumentScreen(props: { workflow: string; id: string; readOnly: 
         </Panel>
         <Panel title={view.error ? 'Error and data' : 'Data'} class="data">
           <div class="body">
-            {view.error && <ErrorView error={view.error} />}
+            {view.error && <ErrorBox error={view.error} />}
             <Value source={{ workflow, id, part: 'doc', revision }} />
             <Value source={{ workflow, id, part: 'meta', revision }} title="Meta" />
           </div>

@@ -11,11 +11,14 @@ const UNITS = [
 /** `5 min ago`, `in 3 d`. */
 export function formatRelative(at: number): string {
   const ms = at - Date.now();
-  const seconds = Math.round(Math.abs(ms) / 1000) * 1000;
-  const unit = UNITS.find(([, size]) => seconds >= size * (size > 1000 ? 1.5 : 1));
-  if (!unit) return 'now';
-  const amount = `${Math.round(seconds / unit[1])} ${unit[0]}`;
-  return ms > 0 ? `in ${amount}` : `${amount} ago`;
+  if (Math.abs(ms) < 1000) return 'now';
+  return ms > 0 ? `in ${formatSpan(ms)}` : `${formatSpan(-ms)} ago`;
+}
+
+/** Rounded to one unit, as in `5 min`. */
+export function formatSpan(ms: number): string {
+  const [name, size] = UNITS.find(([, size]) => ms >= size * (size > 1000 ? 1.5 : 0.95)) ?? ['ms', 1];
+  return `${Math.max(0, Math.round(ms / size))} ${name}`;
 }
 
 /** In the browser's time zone, with the date unless that is today's. */

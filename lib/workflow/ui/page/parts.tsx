@@ -1,7 +1,7 @@
 // The small components that the screens share.
 import type { ComponentChildren, JSX } from 'preact';
 import { useId, useLayoutEffect, useRef, useState } from 'preact/hooks';
-import type { DocumentRow, RecordedError } from '../protocol.js';
+import type { DocumentRow, ErrorView } from '../protocol.js';
 import { formatClock, formatRelative } from './format.js';
 import { refresh } from './hooks.js';
 
@@ -47,13 +47,18 @@ export function Problem({ error }: { error?: Error & { status?: number } }): JSX
   );
 }
 
-export function ErrorView({ error }: { error: RecordedError }): JSX.Element {
-  const { name, code, message, stack, cause } = error;
+export function ErrorBox({ error }: { error: ErrorView }): JSX.Element {
+  const { name, code, message, stack, cause, fields } = error;
   return (
     <div class="error">
       <p>
         <strong>{code === undefined ? name : `${name} ${code}`}</strong> {message}
       </p>
+      {fields.map(([key, text]) => (
+        <pre key={key}>
+          {key}: {text}
+        </pre>
+      ))}
       {stack && (
         <details>
           <summary>Stack</summary>
@@ -63,7 +68,7 @@ export function ErrorView({ error }: { error: RecordedError }): JSX.Element {
       {cause !== undefined && (
         <details>
           <summary>Cause</summary>
-          {cause && typeof cause === 'object' ? <ErrorView error={cause} /> : <pre>{String(cause)}</pre>}
+          {typeof cause === 'object' ? <ErrorBox error={cause} /> : <pre>{cause}</pre>}
         </details>
       )}
     </div>

@@ -3,9 +3,9 @@ import { useState } from 'preact/hooks';
 import { pluralize } from '../../../text/text.js';
 import type { DocumentView, TimelineItem } from '../protocol.js';
 import type { Params } from './client.js';
-import { formatTook } from './format.js';
+import { formatSpan, formatTook } from './format.js';
 import { useQuery } from './hooks.js';
-import { ErrorView, Problem, Time } from './parts.js';
+import { ErrorBox, Problem, Time } from './parts.js';
 import { Value } from './value.js';
 
 /** What has happened to a document, oldest first. */
@@ -46,17 +46,20 @@ function Item({
   source: Params;
   startsOpen: boolean;
 }): JSX.Element {
-  const { kind, title, note, at, tookMs, error, seq, message } = item;
+  const { kind, title, note, at, tookMs, until, error, seq, message } = item;
   const [isOpen, setOpen] = useState(startsOpen);
   const hasDetail = seq !== undefined || message !== undefined || kind === 'push';
+  const took = tookMs !== undefined && formatTook(tookMs);
+  const limit =
+    until !== undefined && `${kind === 'attempt' ? 'retry in' : 'up to'} ${formatSpan(until - at)}`;
   return (
     <li class={`event ${kind}`}>
       <div class="line">
         <strong>{title}</strong>
-        <small>{[note, tookMs !== undefined && formatTook(tookMs)].filter(Boolean).join(' · ')}</small>
+        <small>{[note, took, limit].filter(Boolean).join(' · ')}</small>
         <Time at={at} />
       </div>
-      {error && <ErrorView error={error} />}
+      {error && <ErrorBox error={error} />}
       {hasDetail && (
         <details open={isOpen} onToggle={(event) => setOpen(event.currentTarget.open)}>
           <summary>{kind === 'push' ? 'Data as pushed' : kind === 'message' ? 'Payload' : 'Changes'}</summary>
