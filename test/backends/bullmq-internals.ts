@@ -1,4 +1,4 @@
-// lib/workflow/backends/bullmq-worker.ts uses two protected members of BullMQ's Worker, which any release may drop.
+// lib/workflow/backends/bullmq/worker.ts uses three protected members of BullMQ's Worker, which any release may drop.
 import { Queue, Worker } from 'bullmq';
 import { Redis } from 'ioredis';
 import t from 'tap';
@@ -28,8 +28,9 @@ await t.test("BullMQ's Worker", skipWithout('redis'), async (t) => {
 
   await queue.add('first', {});
   await eventually(() => processed);
-  t.strictSame(fetched, ['first'], 'fetches jobs through moveToActive, so an override can delay a retry');
+  t.strictSame(fetched, ['first'], 'fetches jobs through moveToActive, so an override can wait for a slot');
 
+  t.type(worker.mainLoopRunning, Promise, 'keeps the loop that close() waits for in mainLoopRunning');
   t.equal(worker.lockManager.isRunning(), true, 'renews locks through lockManager');
   await worker.lockManager.close();
   t.equal(worker.lockManager.isRunning(), false, 'stops renewing locks at lockManager.close()');

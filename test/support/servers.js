@@ -15,8 +15,9 @@ import { program } from './system.js';
 /**
  * PostgreSQL with its default durability. It also has `password` (which is in `url`), and `freshDatabase()`, which
  * resolves to the URL of a new empty database. `halt` and `restart` take `{ crash: true }` to skip the clean shutdown.
+ * `{ fsync: false }` makes it faster, and loses data only if the whole machine stops.
  */
-export async function startPostgres() {
+export async function startPostgres({ fsync = true } = {}) {
   const postgres = realpathSync(program('postgres'));
   // PostgreSQL refuses to run as root. SIGQUIT is its immediate shutdown, which also frees its shared memory.
   const user = process.getuid?.() === 0 ? account('postgres') : undefined;
@@ -27,6 +28,7 @@ export async function startPostgres() {
   await server.launch(join(dirname(postgres), 'initdb'), setUp.split(' '));
 
   const settings = ['-D', 'data', '-h', '127.0.0.1', '-c', 'unix_socket_directories=', '-N', 200];
+  if (!fsync) settings.push('-c', 'fsync=off');
   const launch = (port) => server.launch(postgres, [...settings, '-p', port], READY);
   const port = await server.onFreePort(launch);
   const urlOf = (database) => `postgres://ducted:${password}@127.0.0.1:${port}/${database}`;

@@ -8,8 +8,10 @@ interface LaneStats {
   underWay: number;
   /** When a job last came or ended. */
   movedAt: number;
-  /** The `dueAt` of the last job that came in its turn. */
-  reached: number;
+  /** The queue has come this far among new documents: one that was due earlier has been passed over. */
+  reachedNew: number;
+  /** The same, for work that has begun. */
+  reachedBegun: number;
 }
 
 /**
@@ -22,22 +24,30 @@ export function consumeAndSweep(
   take: (job: Job) => Promise<void>,
   { concurrency, leaseMs, onBackendError }: Omit<QueueSettings, 'workflow'>,
 ): () => Promise<void> {
+  const { queue } = storage;
   const everyMs = Math.min(leaseMs / 4, 1000);
   const flows = new Map<string, LaneStats>(
-    lanes.map((lane) => [lane, { underWay: 0, movedAt: Date.now(), reached: 0 }]),
+    lanes.map((lane) => [lane, { underWay: 0, movedAt: Date.now(), reachedNew: 0, reachedBegun: 0 }]),
   );
   let timer: NodeJS.Timeout | undefined;
   let sweeping: Promise<void> | undefined;
   let stopped = false;
+  let busy = 0;
   let queued = new Map<string, number>();
 
-  const stopConsuming = storage.queue.consume(lanes, async (job) => {
+  const stopConsuming = queue.consume(lanes, async (job) => {
     const flow = flows.get(job.lane);
     if (!flow) return take(job);
-    if (!job.leased) flow.reached = job.dueAt;
+    if (!job.leased) {
+      if (!job.begun) flow.reachedNew = job.dueAt;
+      // A new document comes only when no begun work is due, but a queue of push and pop knows no such order.
+      flow.reachedBegun = job.begun || !storage.mayChain ? job.dueAt : Date.now();
+    }
+    busy++;
     flow.underWay++;
     flow.movedAt = Date.now();
     await take(job);
+    busy--;
     flow.underWay--;
     flow.movedAt = Date.now();
   });
@@ -49,20 +59,24 @@ export function consumeAndSweep(
       underWay < concurrency && movedAt <= now - everyMs;
     // Age alone tells nothing: in a backlog every job is old, and each worker would queue each of them again.
     // One is missing if the queue has nothing to bring, or has brought a later one.
-    const overdue = due.filter(({ lane, leased, dueAt }) => {
+    const overdue = due.filter(({ lane, leased, begun, dueAt }) => {
       const flow = flows.get(lane)!;
-      return leased || dueAt <= (isIdle(flow) ? now : flow.reached) - everyMs;
+      const reached = begun ? flow.reachedBegun : flow.reachedNew;
+      return leased || dueAt <= (isIdle(flow) ? now : reached) - everyMs;
     });
     const before = queued;
     queued = new Map();
-    const jobs = overdue.filter(({ id, version, lane }) => {
-      // A queue of the user's own would keep every copy.
-      const last = before.get(`${version} ${id}`) ?? -Infinity;
-      const again = now - last >= (storage.mayChain && isIdle(flows.get(lane)!) ? everyMs : leaseMs);
-      queued.set(`${version} ${id}`, again ? now : last);
+    const jobs = overdue.filter(({ id, version, lane, dueAt }) => {
+      // A message lowers `dueAt` and leaves the version.
+      const key = `${version} ${dueAt} ${id}`;
+      const last = before.get(key) ?? -Infinity;
+      // A queue of the user's own would keep every copy. And a lane may be quiet only because others fill the worker.
+      const isEager = storage.mayChain && busy < concurrency && isIdle(flows.get(lane)!);
+      const again = now - last >= (isEager ? everyMs : leaseMs);
+      queued.set(key, again ? now : last);
       return again;
     });
-    if (jobs.length) await storage.queue.add(jobs);
+    if (jobs.length) await (queue.restore ? queue.restore(jobs) : queue.add(jobs));
     return jobs.length === PAGE;
   };
 

@@ -2,13 +2,24 @@ import { createHash } from 'node:crypto';
 import type * as Bull from 'bullmq';
 import { requirePeer } from '../../../sql/peer.js';
 import type { Job, OpenQueue, Queue, QueueSettings } from '../../model/ports.js';
-import { connectToPostgres, connectToRedis, type QueueConnection } from './connections.js';
+import type { QueueConnection } from './connection.js';
+import { bullIdOf, normalizeJobError, toBullJob } from './jobs.js';
+import { connectToPostgres } from './postgres.js';
+import { connectToRedis } from './redis.js';
+import { Slots } from './slots.js';
 import { startWorker, type LaneWorker } from './worker.js';
 import { POSTGRES_SCHEMES } from '../postgres/pool.js';
 import { withTimeout } from '../../../base/promises.js';
 import { CLOSE_TIMEOUT_MS, Server } from '../server.js';
 
-/** Brings work to workers through BullMQ, on a `redis://`, `rediss://` or `postgres://` URL. */
+/**
+ * A workflow's `queue`: it brings work to workers through BullMQ, on a `redis://`, `rediss://` or `postgres://` URL.
+ * It connects at the workflow's first use, which fails with `CANNOT_CONNECT` if the server is away, and with
+ * `UNSUPPORTED` for Redis Cluster, a Sentinel, a replica, or a PostgreSQL pooler that is not in session mode.
+ *
+ * @example
+ * workflow('orders', { store: postgres(postgresUrl), queue: bullmq(redisUrl) });
+ */
 export function bullmq(url: string): Queue {
   const schemes = { redis: 'Redis', rediss: 'Redis', ...POSTGRES_SCHEMES };
   const server = new Server('bullmq()', url, schemes, 'QUEUE_FAILED');
@@ -20,8 +31,8 @@ export function bullmq(url: string): Queue {
       const onBackendError = (error: unknown): void =>
         settings.onBackendError(server.explain(normalizeJobError(error)));
       const connection = isRedis
-        ? connectToRedis(bull, server.url, onBackendError)
-        : connectToPostgres(bull, server.url);
+        ? connectToRedis(bull, server, onBackendError)
+        : connectToPostgres(bull, server);
       try {
         await connection.connect();
       } catch (error) {
@@ -39,6 +50,7 @@ class BullQueue implements OpenQueue {
   readonly #server: Server;
   readonly #connection: QueueConnection;
   readonly #settings: QueueSettings;
+  readonly #slots: Slots;
   readonly #queues = new Map<string, Bull.Queue<Job>>();
   readonly #workers = new Set<LaneWorker>();
 
@@ -47,22 +59,20 @@ class BullQueue implements OpenQueue {
     this.#server = server;
     this.#connection = connection;
     this.#settings = settings;
+    this.#slots = new Slots(settings.concurrency);
   }
 
-  async add(jobs: readonly Job[]): Promise<void> {
-    const addLane = (lane: string): Promise<unknown> =>
-      this.#queueOf(lane).addBulk(jobs.filter((job) => job.lane === lane).map(bullJobOf));
-    const lanes = [...new Set(jobs.map(({ lane }) => lane))];
-    try {
-      await this.#connection.send(() => Promise.all(lanes.map(addLane)));
-    } catch (error) {
-      throw this.#server.explain(error);
-    }
+  add(jobs: readonly Job[]): Promise<void> {
+    return this.#add(jobs, false);
+  }
+
+  restore(jobs: readonly Job[]): Promise<void> {
+    return this.#add(jobs, true);
   }
 
   consume(lanes: readonly string[], take: (job: Job) => Promise<void>): () => Promise<void> {
     const workers = lanes.map((lane) =>
-      startWorker(this.#bull, this.#connection, this.#nameOf(lane), this.#settings, take),
+      startWorker(this.#bull, this.#connection, { ...this.#settings, lane, queueName: this.#nameOf(lane), slots: this.#slots, take }),
     );
     for (const worker of workers) this.#workers.add(worker);
     return async () => {
@@ -79,6 +89,22 @@ class BullQueue implements OpenQueue {
       ...Array.from(this.#queues.values(), (queue) => queue.close()),
     ]);
     await this.#connection.close();
+  }
+
+  async #add(jobs: readonly Job[], isRestored: boolean): Promise<void> {
+    const connection = this.#connection;
+    const addLane = async (lane: string): Promise<unknown> => {
+      const queue = this.#queueOf(lane);
+      const own = jobs.filter((job) => job.lane === lane);
+      if (isRestored) await Promise.all(own.map((job) => connection.removeIfOrphaned(queue, bullIdOf(job))));
+      return queue.addBulk(own.map((job) => toBullJob(job, isRestored)));
+    };
+    const lanes = [...new Set(jobs.map(({ lane }) => lane))];
+    try {
+      await connection.send(() => Promise.all(lanes.map(addLane)));
+    } catch (error) {
+      throw this.#server.explain(error);
+    }
   }
 
   #queueOf(lane: string): Bull.Queue<Job> {
@@ -102,29 +128,4 @@ class BullQueue implements OpenQueue {
     const hash = createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 16);
     return [...parts.map((part) => part.replace(/[^\w-]/g, '_').slice(0, 40)), hash].join('.');
   }
-}
-
-function bullJobOf(job: Job): { name: string; data: Job; opts: Bull.BulkJobOptions } {
-  const now = Date.now();
-  return {
-    name: 'document',
-    data: job,
-    opts: {
-      // BullMQ skips an id that it holds. One may not be an integer, hold `:`, or be the name of a key such as `meta`.
-      jobId: `v${job.version}.${job.dueAt}.${Buffer.from(job.id).toString('base64url')}`,
-      timestamp: now,
-      delay: Math.max(0, job.dueAt - now),
-      lifo: job.leased,
-      // A job that was kept would stop the same one from being queued again.
-      removeOnComplete: true,
-      removeOnFail: true,
-    },
-  };
-}
-
-/** A queue that has lost its data complains of each job that was under way. In the same words, that is reported once. */
-function normalizeJobError(error: unknown): unknown {
-  return /\bjob v\d+\./i.test(`${(error as Error).message}`)
-    ? new Error('a job was lost or handed to another worker while it was under way, which harms no document')
-    : error;
 }
