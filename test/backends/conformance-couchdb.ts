@@ -1,13 +1,10 @@
 import t from 'tap';
 import { memory } from 'ducted/workflow';
-import { couchdb } from 'ducted/workflow/couchdb';
 import { conformance, storeConformance } from '../support/conformance.js';
-import { startCouch } from '../support/servers.js';
+import { couchFor } from './fixtures/couch.js';
 
-const server = await startCouch();
-t.teardown(server.stop);
-let databases = 0;
-const fresh = () => couchdb({ url: server.url, db: `test_${++databases}` });
+const { store } = await couchFor(t);
+const fresh = () => store();
 
 await t.test('CouchDB keeps the contract of a store', (t) => storeConformance(t, fresh));
 await t.test('workflows run on CouchDB, with documents and states in one database', (t) =>

@@ -3,26 +3,24 @@ import { workflow } from 'ducted/workflow';
 import { couchdb } from 'ducted/workflow/couchdb';
 import { fleet } from '../support/fleet.js';
 import { exactly } from '../support/patterns.js';
-import { startCouch } from '../support/servers.js';
 import { gate } from '../support/waiting.js';
+import { couchFor } from './fixtures/couch.js';
 import { listen } from './fixtures/ports.js';
 import { idsOf, LONG_NAMES, pushed } from './fixtures/records.js';
 
-const server = await startCouch();
-t.teardown(server.stop);
-const { url } = server;
-const get = async (path) => (await fetch(`${url}/${path}`)).json();
+const { standIn, options, request, get } = await couchFor(t);
 const rowsOf = async (db) => (await get(`${db}/_all_docs?include_docs=true`)).rows;
 
 await t.test('creates its database on first use, also in a race', async (t) => {
-  const stores = Array.from({ length: 4 }, () => couchdb({ url: `${url}/`, db: 'race' }));
+  const race = options('race');
+  const stores = Array.from({ length: 4 }, () => couchdb({ ...race, url: `${race.url}/` }));
   t.equal((await get('race')).error, 'not_found');
   await Promise.all(stores.map((store) => store.open('orders')));
   t.equal((await get('race')).doc_count, 3);
 });
 
 await t.test('keeps a document as a plain CouchDB document, under its revision', async (t) => {
-  const docs = couchdb({ url, db: 'plain' });
+  const docs = couchdb(options('plain'));
   const saved = await docs.save({ id: 7, name: 'Ada' });
   t.strictSame(await get('plain/7'), { _id: '7', _rev: saved._rev, id: 7, name: 'Ada' });
   t.strictSame(await docs.load(7), saved);
@@ -33,7 +31,7 @@ await t.test('keeps a document as a plain CouchDB document, under its revision',
 });
 
 await t.test('keeps the ids and fields that CouchDB reserves, or that a path cannot hold', async (t) => {
-  const docs = couchdb({ url, db: 'reserved' });
+  const docs = couchdb(options('reserved'));
   const fields = { _secret: 1, _deleted: true, $reserved: 2, $ducted: 'date', at: new Date(0) };
   const ids = ['_x', 'ducted:id:_x', '_design/x', 'my_local/a?b', '..', '.'];
   for (const _id of ids) await docs.save({ _id, ...fields, mine: _id });
@@ -41,7 +39,7 @@ await t.test('keeps the ids and fields that CouchDB reserves, or that a path can
 });
 
 await t.test('a document that is there already keeps its attachments through a workflow', async (t) => {
-  const docStore = couchdb({ url, db: 'attached' });
+  const docStore = couchdb(options('attached'));
   const _attachments = { 'a.txt': { content_type: 'text/plain', data: btoa('hello') } };
   await docStore.save({ _id: 'a', count: 1, _attachments });
   const flow = workflow<{ _id: string; count?: number }>('orders', { docStore, stateStore: docStore });
@@ -49,14 +47,14 @@ await t.test('a document that is there already keeps its attachments through a w
   flow.on('initial', async ({ data }) => void (data.count += 1), { next: 'done' });
   await flow.result(await flow.push({ _id: 'a' }));
   t.equal((await get('attached/a')).count, 2);
-  t.equal(await (await fetch(`${url}/attached/a/a.txt`)).text(), 'hello');
+  t.equal(await (await request('GET', 'attached/a/a.txt')).text(), 'hello');
 });
 
 await t.test(
   'takes the longest names, and keeps a large document out of the JSON that CouchDB limits',
   async (t) => {
     const [name, initialState, id] = LONG_NAMES;
-    const flow = workflow(name, { stateStore: couchdb({ url, db: 'large' }), initialState });
+    const flow = workflow(name, { stateStore: couchdb(options('large')), initialState });
     t.teardown(() => flow.close());
     flow.on(initialState, async () => {}, { next: 'done' });
     const text = 'é"'.repeat(200_000);
@@ -67,22 +65,25 @@ await t.test(
 );
 
 await t.test('finds what is due behind a backlog in another lane, and prunes more than a page', async (t) => {
-  const store = await couchdb({ url, db: 'backlog' }).open('orders');
+  const store = await couchdb(options('backlog')).open('orders');
   const parked = idsOf(210).map((id) => pushed(id, { lane: 'other' }));
-  await store.write([...parked, pushed('late', { dueAt: 5 }), pushed('held', { dueAt: 9, leased: true })]);
-  t.match(await store.due(['initial'], 10, 5), exactly({ id: 'held' }, { id: 'late' }));
+  const mine = [pushed('new', { dueAt: 5 }), pushed('held', { dueAt: 9, leased: true })];
+  await store.write([...parked, ...mine, pushed('retry', { dueAt: 7, begun: true })]);
+  const due = exactly({ id: 'held' }, { id: 'retry', begun: true }, { id: 'new' });
+  t.match(await store.due(['initial'], 10, 5), due);
+  t.match(await store.due(['initial', 'other'], 10, 2), exactly({ id: 'held' }, { id: 'retry' }));
 
   const ended = { version: 2, status: 'finished', lane: null };
   await store.write(parked.map(({ record }) => ({ record: { ...record, ...ended }, expected: 1 })));
   t.equal(await store.prune(10), 210);
-  t.equal((await rowsOf('backlog')).length, 5, 'the format, two views and two documents are left');
+  t.equal((await rowsOf('backlog')).length, 6, 'the format, two views and three documents are left');
 });
 
 await t.test('refuses a newer format, also once it is open, and leaves it untouched', async (t) => {
-  const couch = couchdb({ url, db: 'newer' });
+  const couch = couchdb(options('newer'));
   const store = await couch.open('orders');
   await store.write([pushed('a', { status: 'finished', lane: null })]);
-  await couch.save({ ...(await couch.load('ducted:format')), format: 3 });
+  await couch.save({ ...(await couch.load('ducted:format')), format: 99 });
   const before = await rowsOf('newer');
   for (const call of [() => couch.open('orders'), () => store.write([pushed('b')]), () => store.prune(10)])
     await t.rejects(call, { code: 'NEWER_FORMAT' });
@@ -107,12 +108,12 @@ await t.test('sends the login, and explains a refusal', async (t) => {
 });
 
 await t.test('workers outlast a kill and a restart of the server', async (t) => {
-  const flock = await fleet(t, { couchdb: { url, db: 'fleet' } }, { concurrency: 5, leaseMs: 5000 });
+  const flock = await fleet(t, { couchdb: options('fleet') }, { concurrency: 5, leaseMs: 5000 });
   const ids = await flock.push(60);
   const [victim] = flock.start();
   await flock.reach(5);
   await flock.kill(victim);
-  await server.restart();
+  await standIn?.restart();
   await flock.reach(ids.length);
   await flock.check(ids);
 });

@@ -5,14 +5,15 @@ import memory from 'pouchdb-adapter-memory';
 import PouchDB from 'pouchdb-core';
 import mapReduce from 'pouchdb-mapreduce';
 import replication from 'pouchdb-replication';
+import { strictly } from './couch-strict.js';
 
 const InMemory = PouchDB.plugin(memory).plugin(mapReduce).plugin(replication).defaults({ adapter: 'memory' });
 const app = expressPouchDB(InMemory, {
   mode: 'minimumForPouchDB',
-  overrideMode: { include: ['routes/find'] },
+  overrideMode: { include: ['routes/find', 'routes/compact'] },
   inMemoryConfig: true,
 });
-const server = createServer(app).on('listening', () => console.log('ready to accept connections'));
+const server = createServer(strictly(app)).on('listening', () => console.log('ready to accept connections'));
 const listen = () => server.listen(Number(process.argv[2]), '127.0.0.1');
 
 process.on('SIGHUP', listen);

@@ -19,6 +19,9 @@ export const FORMAT_ID = 'ducted:format';
 /** Beyond this many characters a body is an attachment, which does not count towards `max_document_size`. */
 const INLINE_LENGTH = 250_000;
 
+/** `JSON.stringify` escapes only lone ones, for which CouchDB refuses the request. It does not read an attachment. */
+const ESCAPED_SURROGATE = /\\ud[89a-f]/;
+
 /** Each has a design document to itself, so that workers do not keep up the one that only people ask. */
 const VIEWS = {
   due: {
@@ -26,7 +29,7 @@ const VIEWS = {
       var at = doc.ducted_index;
       if (!at || !at.job) return;
       emit([at.workflow, 'all', at.job.dueAt], at.job);
-      emit([at.workflow, 'lane', at.lane, at.job.leased, at.job.dueAt], at.job);
+      emit([at.workflow, 'lane', at.lane, at.job.leased, !!at.job.begun, at.job.dueAt], at.job);
     }`,
   },
   states: {
@@ -40,19 +43,30 @@ const VIEWS = {
 
 export type View = keyof typeof VIEWS;
 
-export function designOf(view: string): string {
-  return `_design/ducted-${FORMAT}-${view}`;
+export function designOf(view: string, format: number = FORMAT): string {
+  return `_design/ducted-${format}-${view}`;
 }
 
-/** Adds the format's mark and the views, where they are missing. Of processes that race, one wins and the rest conflict. */
+/** Brings the format's mark and the views up to date. Of processes that race, one wins and the rest conflict. */
 export async function prepare(database: CouchDatabase): Promise<void> {
-  const wanted: CouchDoc[] = [
-    { _id: FORMAT_ID, format: FORMAT },
-    ...Object.entries(VIEWS).map(([name, view]) => ({ _id: designOf(name), views: { [name]: view } })),
-  ];
-  const found = await database.fetch(wanted.map(({ _id }) => _id));
-  checkFormat(database, found[0]);
-  await database.save(wanted.filter((_, place) => !found[place]));
+  const designs = Object.entries(VIEWS).map(([name, view]) => ({
+    _id: designOf(name),
+    views: { [name]: view },
+    // In a partitioned database, a view otherwise answers for one partition at a time.
+    options: { partitioned: false },
+  }));
+  const obsolete = Array.from({ length: FORMAT - 1 }, (_, older) =>
+    Object.keys(VIEWS).map((name) => designOf(name, older + 1)),
+  ).flat();
+  const [mark, ...found] = await database.fetch([FORMAT_ID, ...designs.map(({ _id }) => _id), ...obsolete]);
+  checkFormat(database, mark);
+  await database.save([
+    ...designs.filter((_, place) => !found[place]),
+    // CouchDB would go on indexing them.
+    ...found.slice(designs.length).flatMap((doc) => (doc ? { _id: doc._id, _rev: doc._rev, _deleted: true } : [])),
+  ]);
+  // Last, so that a user who may not add the views does not lock out an older ducted that can still work.
+  if (mark?.format !== FORMAT) await database.save([{ _id: FORMAT_ID, _rev: mark?._rev, format: FORMAT }]);
 }
 
 export function checkFormat({ server }: CouchDatabase, mark: CouchDoc | undefined): void {
@@ -62,8 +76,8 @@ export function checkFormat({ server }: CouchDatabase, mark: CouchDoc | undefine
 
 /** What the views see of a record. */
 export function indexOf(workflow: string, record: StateRecord): object {
-  const { id, version, state, status, lane, dueAt, leased, updatedAt } = record;
-  const waiting = lane !== null && { lane: hex(lane), job: { id, version, lane, dueAt, leased } };
+  const { id, version, state, status, lane, dueAt, leased, begun, updatedAt } = record;
+  const waiting = lane !== null && { lane: hex(lane), job: { id, version, lane, dueAt, leased, ...(begun && { begun }) } };
   return { ducted_index: { workflow, status, state: hex(state), id: hex(id), updatedAt, ...waiting } };
 }
 
@@ -78,7 +92,7 @@ export function unhex(text: string): string {
 
 export function pack(body: Head | Entry): object {
   const text = JSON.stringify(body);
-  if (text.length <= INLINE_LENGTH) return { body };
+  if (text.length <= INLINE_LENGTH && !ESCAPED_SURROGATE.test(text)) return { body };
   const data = Buffer.from(text).toString('base64');
   return { _attachments: { body: { content_type: 'application/octet-stream', data } } };
 }

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Entry, Job, Listing, Loaded, OpenStore, StateRecord, Write } from '../../model/ports.js';
-import { byUrgency } from '../../model/ports.js';
-import type { CouchDatabase, CouchDoc } from './database.js';
+import { byUrgency, FORMAT } from '../../model/ports.js';
+import { statusOf, type CouchDatabase, type CouchDoc } from './database.js';
 import type { Head, View } from './layout.js';
 import { checkFormat, designOf, FORMAT_ID, hex, indexOf, pack, prepare, unhex, unpack } from './layout.js';
 
@@ -11,6 +11,8 @@ type Row<Value> = { key: string[]; value: Value };
 const PAGE = 200;
 /** In a view's order, an object comes after all text and numbers. */
 const LAST = {};
+/** Each pair of `leased` and `begun`. */
+const URGENCIES = [true, false].flatMap((leased) => [true, false].map((begun) => [leased, begun]));
 
 /** One workflow's states and history in CouchDB. A record's `_rev` makes its write a compare-and-set. */
 export class CouchStates implements OpenStore {
@@ -19,7 +21,13 @@ export class CouchStates implements OpenStore {
   readonly #workflow: string;
 
   static async open(database: CouchDatabase, workflow: string): Promise<CouchStates> {
-    await prepare(database);
+    const [replicas] = await Promise.all([database.replicas(), prepare(database)]);
+    if (replicas > 1) {
+      process.emitWarning(
+        `${database.address} keeps ${replicas} copies of each document. Two nodes can each accept a write of the same revision, so a transition may be committed twice. Keep the states in a database that was created with n=1.`,
+        { code: 'DUCTED_COUCHDB_REPLICAS' },
+      );
+    }
     return new CouchStates(database, workflow);
   }
 
@@ -83,7 +91,7 @@ export class CouchStates implements OpenStore {
     // One request is enough unless there is a backlog, which may all be in other lanes.
     let due = await upTo(['all'], PAGE);
     if (due.length === PAGE) {
-      const keys = lanes.flatMap((lane) => [true, false].map((leased) => ['lane', hex(lane), leased]));
+      const keys = lanes.flatMap((lane) => URGENCIES.map((urgency) => ['lane', hex(lane), ...urgency]));
       const found = await Promise.all(keys.map((key) => upTo(key, limit)));
       // One that moved between two of the requests is in both answers.
       due = [...new Map(found.flat().map((job) => [job.id, job])).values()];
@@ -163,6 +171,8 @@ export class CouchStates implements OpenStore {
       true,
     );
     checkFormat(this.#database, mark);
+    // The database was deleted and made again, or restored from an older backup.
+    if (mark?.format !== FORMAT) await prepare(this.#database);
     return docs.map((doc) => doc && { ...unpack<Head>(doc), rev: doc._rev! });
   }
 
@@ -189,8 +199,16 @@ export class CouchStates implements OpenStore {
     return this.#view('states', { ...range, reduce: false, limit });
   }
 
-  #view<Value>(view: View, qs: object): Promise<Row<Value>[]> {
-    return this.#database.rows({ path: `${designOf(view)}/_view/${view}`, qs });
+  async #view<Value>(view: View, qs: object): Promise<Row<Value>[]> {
+    const request = { path: `${designOf(view)}/_view/${view}`, qs };
+    try {
+      return await this.#database.rows(request);
+    } catch (error) {
+      if (statusOf(error) !== 404) throw error;
+      // The view was deleted, or the whole database.
+      await prepare(this.#database);
+      return this.#database.rows(request);
+    }
   }
 
   #headId(id: string): string {
