@@ -51,18 +51,21 @@ for (const [name, start] of [
       await queue.add([job('next', { begun: true })]);
       await eventually(() => Date.now() > dueAt);
       const [first, second, third, ...rest] = (await queue.take(6)).map(({ id }) => id);
-      t.strictSame([first, [second, third].sort(), rest], ['held', ['next', 'retry'], idsOf(3)]);
+      t.strictSame([first, new Set([second, third]), rest], ['held', new Set(['next', 'retry']), idsOf(3)]);
     });
 
-    await t.test('a lane with begun work goes before a lane with new, and equal lanes take turns', async (t) => {
-      const queue = await open(t);
-      const fill = (lane, begun) => queue.add(idsOf(6).map((id) => job(id, { lane, begun })));
-      await Promise.all([fill('n', false), fill('a', true), fill('b', true)]);
-      const order = (await queue.take(18, ['n', 'a', 'b'])).map(({ lane }) => lane).join('');
-      // What a lane holds is known only from its first job, and is looked at again after a second.
-      t.match(order, /n{3}$/);
-      t.notMatch(order, /aaa|bbb/);
-    });
+    await t.test(
+      'a lane with begun work goes before a lane with new, and equal lanes take turns',
+      async (t) => {
+        const queue = await open(t);
+        const fill = (lane, begun) => queue.add(idsOf(6).map((id) => job(id, { lane, begun })));
+        await Promise.all([fill('n', false), fill('a', true), fill('b', true)]);
+        const order = (await queue.take(18, ['n', 'a', 'b'])).map(({ lane }) => lane).join('');
+        // What a lane holds is known only from its first job, and is looked at again after a second.
+        t.match(order, /n{3}$/);
+        t.notMatch(order, /aaa|bbb/);
+      },
+    );
 
     await t.test('a full worker leaves the jobs of its other lanes to an idle one', async (t) => {
       const [full, idle] = [await open(t, t.name, 2), await open(t)];

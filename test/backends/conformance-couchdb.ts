@@ -4,7 +4,8 @@ import { conformance, storeConformance } from '../support/conformance.js';
 import { couchFor } from './fixtures/couch.js';
 
 const { store } = await couchFor(t);
-const fresh = () => store();
+// With no queue, each hand-over between workers waits for a poll.
+const fresh = () => ({ ...store(), pollMs: 50 });
 
 await t.test('CouchDB keeps the contract of a store', (t) => storeConformance(t, fresh));
 await t.test('workflows run on CouchDB, with documents and states in one database', (t) =>

@@ -1,3 +1,4 @@
+import pg from 'pg';
 import t from 'tap';
 import { bullmq } from 'ducted/workflow/bullmq';
 import { postgres } from 'ducted/workflow/postgres';
@@ -6,16 +7,28 @@ import { startPostgres, startRedis } from '../support/servers.js';
 import { skipWithout } from '../support/system.js';
 
 await t.test('PostgreSQL', skipWithout('postgres'), async (t) => {
-  const server = await startPostgres();
-  t.teardown(server.stop);
+  const server = await startPostgres({ fsync: false });
+  const admin = new pg.Client(server.url);
+  await admin.connect();
+  t.teardown(() => admin.end().then(server.stop));
+
+  /** Emptying one database costs far less than making and migrating another for each test. */
+  async function emptied() {
+    const { rows } = await admin.query(
+      `SELECT format('DELETE FROM %I.%I', schemaname, tablename) AS text FROM pg_tables
+       WHERE schemaname IN ('ducted', 'bullmq') AND tablename NOT LIKE 'migration%'`,
+    );
+    await admin.query(rows.map(({ text }) => text).join(';'));
+    return server.url;
+  }
 
   await t.test('PostgreSQL keeps the contract of a store', (t) =>
-    storeConformance(t, async () => postgres(await server.freshDatabase())),
+    storeConformance(t, async () => postgres(await emptied())),
   );
 
   await t.test('workflows run on it, with BullMQ in the same database', (t) =>
     conformance(t, async () => {
-      const url = await server.freshDatabase();
+      const url = await emptied();
       return { store: postgres(url), queue: bullmq(url) };
     }),
   );
@@ -25,7 +38,7 @@ await t.test('PostgreSQL', skipWithout('postgres'), async (t) => {
     t.teardown(redis.stop);
     await conformance(t, async () => {
       await redis.wipe();
-      return { store: postgres(await server.freshDatabase()), queue: bullmq(redis.url) };
+      return { store: postgres(await emptied()), queue: bullmq(redis.url) };
     });
   });
 });

@@ -18,7 +18,12 @@ function open(t, options) {
 
 await t.test('keeps lone surrogates, in values and keys at any depth, and in states', async (t) => {
   const couch = store('surrogates');
-  const odd = { '\ud800': 1, text: 'a\udc00', deep: [{ '\udbff': ['\ud800'] }], map: new Map([['\ud800', 1]]) };
+  const odd = {
+    '\ud800': 1,
+    text: 'a\udc00',
+    deep: [{ '\udbff': ['\ud800'] }],
+    map: new Map([['\ud800', 1]]),
+  };
   const lookalike = { $ducted: 'json', value: '1' };
   const saved = await couch.save({ _id: 'a', ...odd, lookalike, plain: '😀' });
   t.equal((await request('PUT', 'surrogates/raw', '{"text":"\\ud800"}')).status, 400);
@@ -27,7 +32,9 @@ await t.test('keeps lone surrogates, in values and keys at any depth, and in sta
   await t.rejects(couch.save({ _id: '\ud800' }), { code: 'BAD_ARGUMENT', message: /lone surrogate/ });
 
   const states = await couch.open('orders');
-  await states.write([{ ...pushed('a', { detail: '"\ud800"' }), entry: { seq: 0, detail: '{}', doc: '"\udc00"' } }]);
+  await states.write([
+    { ...pushed('a', { detail: '"\ud800"' }), entry: { seq: 0, detail: '{}', doc: '"\udc00"' } },
+  ]);
   t.hasStrict(await states.load(['a'], true), [{ record: { detail: '"\ud800"' }, doc: '"\udc00"' }]);
 });
 
@@ -41,7 +48,11 @@ for (const [name, options] of [
     const docStore = store(`${db}_integers`);
     await docStore.load('a');
     const fields = '"user":9007199254740993,"seen":[-9223372036854775807,1],"count":18446744073709551615';
-    await request('PUT', `${db}_integers/a`, `{${fields},"round":100000000000000000000,"text":"9007199254740993"}`);
+    await request(
+      'PUT',
+      `${db}_integers/a`,
+      `{${fields},"round":100000000000000000000,"text":"9007199254740993"}`,
+    );
     const change = async ({ data }) => {
       data.seen.reverse();
       data.count += 2n;
@@ -60,11 +71,16 @@ for (const [name, options] of [
   await t.test(`back restores attachments that were changed or deleted, ${name}`, async (t) => {
     const docStore = store(`${db}_attached`);
     const names = ['changed', 'deleted', 'kept'];
-    await docStore.save({ _id: 'a', _attachments: Object.fromEntries(names.map((name) => [name, attachment(name)])) });
-    const edit = (text) => async ({ data }) => {
-      delete data._attachments.deleted;
-      Object.assign(data._attachments, { changed: attachment(text), added: attachment(text) });
-    };
+    await docStore.save({
+      _id: 'a',
+      _attachments: Object.fromEntries(names.map((name) => [name, attachment(name)])),
+    });
+    const edit =
+      (text) =>
+      async ({ data }) => {
+        delete data._attachments.deleted;
+        Object.assign(data._attachments, { changed: attachment(text), added: attachment(text) });
+      };
     const flow = open(t, options(docStore))
       .on('initial', async ({ data }) => void (data.checked = true), { next: 'one' })
       .on('one', edit('one'), { next: 'two' })
@@ -125,7 +141,8 @@ await t.test('creates a database with one copy, and warns of one that has more',
 
   const replicated = store('replicated');
   await request('PUT', 'replicated?n=3');
-  if ((await get('replicated')).cluster?.n !== 3) return t.comment('The server has too few nodes for more copies.');
+  if ((await get('replicated')).cluster?.n !== 3)
+    return t.comment('The server has too few nodes for more copies.');
   const [[warning]] = await Promise.all([once(process, 'warning'), replicated.open('orders')]);
   t.match(warning, { code: 'DUCTED_COUCHDB_REPLICAS', message: /keeps 3 copies.*n=1/ });
 });

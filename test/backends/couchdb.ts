@@ -19,6 +19,29 @@ await t.test('creates its database on first use, also in a race', async (t) => {
   t.equal((await get('race')).doc_count, 3);
 });
 
+await t.test('with mustExist, makes no database and adds nothing to a foreign one', async (t) => {
+  const couch = couchdb(options('absent'));
+  const open = () => couch.open('orders', { mustExist: true, groupConcurrency: 1, onDue() {} });
+  await t.rejects(open, { code: 'NO_STORE' });
+  t.equal((await get('absent')).error, 'not_found');
+  await couch.save({ _id: 'foreign' });
+  await t.rejects(open, { code: 'NO_STORE' });
+  t.equal((await get('absent')).doc_count, 1);
+  await couch.open('orders');
+  await t.resolves(open);
+});
+
+await t.test("raises an older database's format, and replaces its views", async (t) => {
+  const couch = couchdb(options('older'));
+  await couch.save({ _id: 'ducted:format', format: 1 });
+  await request('POST', 'older/_bulk_docs', '{"docs":[{"_id":"_design/ducted-1-due"}]}');
+  await couch.open('orders');
+  t.match(
+    (await rowsOf('older')).map(({ doc }) => doc),
+    exactly({ _id: '_design/ducted-2-due' }, { _id: '_design/ducted-2-states' }, { format: 2 }),
+  );
+});
+
 await t.test('keeps a document as a plain CouchDB document, under its revision', async (t) => {
   const docs = couchdb(options('plain'));
   const saved = await docs.save({ id: 7, name: 'Ada' });

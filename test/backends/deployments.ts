@@ -49,21 +49,31 @@ await t.test('through PgBouncer', skipWithout('postgres', 'pgbouncer'), async (t
 
   await t.test('the store works in transaction mode, with the queue beside the pooler', async (t) => {
     const direct = await server.freshDatabase();
-    await works(t, { store: postgres(await startPgBouncer(t, direct, 'transaction')), queue: bullmq(direct) });
+    await works(t, {
+      store: postgres(await startPgBouncer(t, direct, 'transaction')),
+      queue: bullmq(direct),
+    });
   });
 
-  await t.test("the queue is refused in the other modes, and spoils no other client's search path", async (t) => {
-    const setUps = [['transaction'], ['transaction', 'server_round_robin = 1\nmin_pool_size = 3'], ['statement']];
-    const refuse = async ([mode, settings]) => {
-      const url = await startPgBouncer(t, server.url, mode, settings);
-      await isRefused(t, url, /pooler in transaction or statement mode.*or a pool in session mode/);
-      const client = new pg.Client(url);
-      await client.connect();
-      const { rows } = await client.query('SHOW search_path').finally(() => client.end());
-      t.strictSame(rows, [{ search_path: '"$user", public' }]);
-    };
-    await Promise.all(setUps.map(refuse));
-  });
+  await t.test(
+    "the queue is refused in the other modes, and spoils no other client's search path",
+    async (t) => {
+      const setUps = [
+        ['transaction'],
+        ['transaction', 'server_round_robin = 1\nmin_pool_size = 3'],
+        ['statement'],
+      ];
+      const refuse = async ([mode, settings]) => {
+        const url = await startPgBouncer(t, server.url, mode, settings);
+        await isRefused(t, url, /pooler in transaction or statement mode.*or a pool in session mode/);
+        const client = new pg.Client(url);
+        await client.connect();
+        const { rows } = await client.query('SHOW search_path').finally(() => client.end());
+        t.strictSame(rows, [{ search_path: '"$user", public' }]);
+      };
+      await Promise.all(setUps.map(refuse));
+    },
+  );
 });
 
 await t.test('on Redis', skipWithout('redis'), async (t) => {

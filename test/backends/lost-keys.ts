@@ -26,7 +26,13 @@ await t.test('every document finishes after Redis has lost', skipWithout('redis'
   for (const [place, [what, pattern]] of Object.entries(LOSSES).entries()) {
     void t.test(what, async (t) => {
       const name = `loss-${place}`;
-      const options = { store: memory(), queue: bullmq(server.url), concurrency: 1, leaseMs: 2000, error() {} };
+      const options = {
+        store: memory(),
+        queue: bullmq(server.url),
+        concurrency: 1,
+        leaseMs: 2000,
+        error() {},
+      };
       const flow = workflow<{ id: string }>(name, options);
       t.teardown(() => flow.close());
       const [started, held] = [gate(), gate()];

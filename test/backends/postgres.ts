@@ -14,7 +14,7 @@ async function sql(url, text) {
 }
 
 await t.test('the PostgreSQL store', skipWithout('postgres'), async (t) => {
-  const server = await startPostgres();
+  const server = await startPostgres({ fsync: false });
   t.teardown(server.stop);
   const open = async (t, url) => {
     const store = await postgres(url).open('orders');

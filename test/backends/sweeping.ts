@@ -4,6 +4,9 @@ import { memory, workflow } from 'ducted/workflow';
 import { eventually, gate } from '../support/waiting.js';
 import { idsOf } from './fixtures/records.js';
 
+// They wait for sweeps, so they run side by side.
+t.jobs = 10;
+
 /** A workflow of one transition, on a queue that notes the ids that it is given, and loses the first job of 'lost'. */
 function open(t, handler) {
   const [added, jobs, pops] = [[], [], []];
@@ -37,7 +40,7 @@ function open(t, handler) {
   return { flow: flow.on('initial', handler, { next: 'done' }), added, sweeps };
 }
 
-await t.test('a backlog is not queued again, however old it is', async (t) => {
+void t.test('a backlog is not queued again, however old it is', async (t) => {
   const held = gate();
   const { flow, added, sweeps } = open(t, async () => held);
   const ids = await flow.pushMany(idsOf(20).map((id) => ({ id })));
@@ -51,12 +54,12 @@ await t.test('a backlog is not queued again, however old it is', async (t) => {
   );
 });
 
-await t.test('a lost job is queued again when the queue runs dry', async (t) => {
+void t.test('a lost job is queued again when the queue runs dry', async (t) => {
   const { flow } = open(t, async () => {});
   t.strictSame(await flow.result(await flow.push({ id: 'lost' })), { id: 'lost' });
 });
 
-await t.test('a lost job is queued again while later ones keep the worker busy', async (t) => {
+void t.test('a lost job is queued again while later ones keep the worker busy', async (t) => {
   const { flow, added } = open(t, async () => {
     await flow.push({});
     await sleep(20);

@@ -1,4 +1,4 @@
-import { cpSync, mkdirSync, mkdtempSync, rmSync, symlinkSync } from 'node:fs';
+import { cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -13,6 +13,9 @@ import { startPostgres, startRedis } from '../support/servers.js';
 import { skipWithout } from '../support/system.js';
 import { eventually } from '../support/waiting.js';
 import { closedPort, listen, relay } from './fixtures/ports.js';
+
+// Most of these wait out a time limit, so they run side by side.
+t.jobs = 10;
 
 const PASSWORD = 'hunter2@/x';
 const LOGIN = `ducted:${encodeURIComponent(PASSWORD)}`;
@@ -52,19 +55,19 @@ const eachFails = (t, port, why) =>
     ),
   );
 
-await t.test('every back end fails clearly on a closed port', async (t) =>
+void t.test('every back end fails clearly on a closed port', async (t) =>
   eachFails(t, await closedPort(t), 'ECONNREFUSED'),
 );
-await t.test('every back end gives up on a silent port', async (t) =>
+void t.test('every back end gives up on a silent port', async (t) =>
   eachFails(t, (await listen(t)).port, 'timeout|no answer in 10 s'),
 );
 
-await t.test('every back end fails clearly on a port that hangs up', async (t) => {
+void t.test('every back end fails clearly on a port that hangs up', async (t) => {
   const { port } = await listen(t, (socket) => socket.once('data', () => socket.end()));
   await eachFails(t, port, '.');
 });
 
-await t.test('a password that the server repeats in its complaint is not shown', async (t) => {
+void t.test('a password that the server repeats in its complaint is not shown', async (t) => {
   const { port } = await listen(t, (socket) =>
     socket.on('data', (commands) =>
       socket.write(`-ERR bad '${PASSWORD}'\r\n`.repeat(`${commands}`.match(/^\*/gm).length)),
@@ -74,7 +77,7 @@ await t.test('a password that the server repeats in its complaint is not shown',
   await pushFails(t, { store: memory(), queue }, { message: /Redis at .*bad '\*\*\*'/ });
 });
 
-await t.test('a URL that cannot be read is refused, and not shown', async (t) => {
+void t.test('a URL that cannot be read is refused, and not shown', async (t) => {
   const makers = { postgres, redis: bullmq, http: (url) => couchdb({ url, db: 'db' }) };
   for (const [scheme, make] of Object.entries(makers)) {
     const logins = ['u:hunter2/x', 'u:12/hunter2', 'u:12#hunter2', 'u:12?hunter2', 'u:hunter2%zz'];
@@ -95,11 +98,15 @@ await t.test('a URL that cannot be read is refused, and not shown', async (t) =>
     t.doesNotThrow(() => postgres(url), url);
 });
 
-await t.test('a missing package is named', async (t) => {
+void t.test('a missing package is named', async (t) => {
   const root = fileURLToPath(new URL('../..', import.meta.url));
   const cwd = mkdtempSync(join(tmpdir(), 'ducted-peers-'));
   t.teardown(() => rmSync(cwd, { recursive: true }));
   for (const name of ['dist', 'package.json']) cpSync(join(root, name), join(cwd, name), { recursive: true });
+  mkdirSync(join(cwd, 'node_modules'));
+  const install = (name) => symlinkSync(join(root, 'node_modules', name), join(cwd, 'node_modules', name));
+  const { dependencies } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
+  for (const name of new Set(Object.keys(dependencies).map((name) => name.split('/')[0]))) install(name);
   const call = async (name, argument) => {
     const script = `(await import('ducted/workflow/${name}')).${name}(${JSON.stringify(argument)})`;
     return (await runNode(['--input-type=module', '-e', script], { cwd, env: { NODE_PATH: undefined } }))
@@ -108,17 +115,20 @@ await t.test('a missing package is named', async (t) => {
   t.match(await call('postgres', 'postgres://127.0.0.1/db'), /Run: npm install pg\n/);
   t.match(await call('couchdb', { url: 'http://127.0.0.1', db: 'db' }), /Run: npm install nano/);
   t.match(await call('bullmq', 'redis://127.0.0.1'), /Run: npm install bullmq\n/);
-  mkdirSync(join(cwd, 'node_modules'));
-  symlinkSync(join(root, 'node_modules/bullmq'), join(cwd, 'node_modules/bullmq'));
+  install('bullmq');
   t.match(await call('bullmq', 'redis://127.0.0.1'), /Run: npm install ioredis\n/);
   t.match(await call('bullmq', 'postgres://127.0.0.1/db'), /Run: npm install pg\n/);
 });
 
-await t.test('with real servers', skipWithout('postgres', 'redis'), async (t) => {
-  const [database, redis] = await Promise.all([startPostgres(), startRedis({ password: 'right' })]);
-  t.teardown(() => Promise.all([database.stop(), redis.stop()]));
+void t.test('with real servers', skipWithout('postgres', 'redis'), async (t) => {
+  const started = (t, starting) => starting.then((server) => (t.teardown(server.stop), server));
+  const startBoth = (t) =>
+    Promise.all([started(t, startPostgres({ fsync: false })), started(t, startRedis({ password: 'right' }))]);
+  // A test that halts a server has its own.
+  const [database, redis] = await startBoth(t);
+  t.jobs = 10;
 
-  await t.test('a wrong password fails the push, and is not shown', async (t) => {
+  void t.test('a wrong password fails the push, and is not shown', async (t) => {
     for (const [name, optionsAt] of backEnds.slice(0, 3)) {
       const { host } = new URL(name === 'Redis' ? redis.url : database.url);
       await pushFails(t, optionsAt(`${LOGIN}@${host}`), {
@@ -128,17 +138,18 @@ await t.test('with real servers', skipWithout('postgres', 'redis'), async (t) =>
     }
   });
 
-  await t.test('a database that is not there fails the push, with the cause', async (t) => {
+  void t.test('a database that is not there fails the push, with the cause', async (t) => {
     const store = postgres(`${database.url}_not`);
     await pushFails(t, { store, queue: anyQueue }, { message: /"postgres_not" does not exist/ });
     const queue = bullmq(`${redis.url}/99`);
     await pushFails(t, { store: memory(), queue }, { message: /DB index is out of range/ });
   });
 
-  await t.test(
+  void t.test(
     'a worker waits for a Redis that is down, and what is pushed meanwhile is not lost',
     async (t) => {
       const logged = [];
+      const redis = await started(t, startRedis());
       await redis.halt();
       const flow = workflow('late', {
         store: memory(),
@@ -159,7 +170,7 @@ await t.test('with real servers', skipWithout('postgres', 'redis'), async (t) =>
     },
   );
 
-  await t.test('a connection to Redis that goes silent is replaced', async (t) => {
+  void t.test('a connection to Redis that goes silent is replaced', async (t) => {
     const { url, freeze } = await relay(t, redis.url);
     const flow = workflow('silent', { store: memory(), queue: bullmq(url), error() {} });
     t.teardown(() => flow.close());
@@ -180,7 +191,7 @@ await t.test('with real servers', skipWithout('postgres', 'redis'), async (t) =>
     t.hasStrict(await child.ended, { code: 0, stdout: 'ready\nclosed\n' });
   }
 
-  await t.test('close lets the process exit, though the servers have gone silent', async (t) => {
+  void t.test('close lets the process exit, though the servers have gone silent', async (t) => {
     const silenced = async (queueUrl?) => {
       const url = await database.freshDatabase();
       const relays = [await relay(t, url), await relay(t, queueUrl ?? url)];
@@ -190,8 +201,9 @@ await t.test('with real servers', skipWithout('postgres', 'redis'), async (t) =>
     await Promise.all([silenced(redis.url), silenced()]);
   });
 
-  await t.test('close lets the process exit, though the servers are down', async (t) => {
-    const url = await database.freshDatabase();
+  void t.test('close lets the process exit, though the servers are down', async (t) => {
+    const [database, redis] = await startBoth(t);
+    const { url } = database;
     await exitsAfter(t, { postgres: url, bullmq: redis.url }, () => redis.halt());
     await exitsAfter(t, { postgres: url, bullmq: url }, () => database.halt());
   });

@@ -40,7 +40,11 @@ export function strictly(app) {
     const body = JSON.parse(wrapIntegers((await text(request)) || '{}'), refuseLoneSurrogates);
     Object.assign(request, { body, _body: true });
     const isOneDoc = request.method === 'PUT' && path.length === 1 && !isDatabase;
-    const docs = isOneDoc ? [{ ...body, _id: decodeURIComponent(path[0]) }] : path[0] === '_bulk_docs' ? body.docs : [];
+    const docs = isOneDoc
+      ? [{ ...body, _id: decodeURIComponent(path[0]) }]
+      : path[0] === '_bulk_docs'
+        ? body.docs
+        : [];
     for (const doc of docs) await checkDoc(doc, database, read);
   }
 
@@ -48,7 +52,9 @@ export function strictly(app) {
     check(request, response).then(
       () => app(request, response),
       ({ status = 500, error = 'unknown_error', message }) =>
-        response.writeHead(status, { 'content-type': 'application/json' }).end(JSON.stringify({ error, reason: message })),
+        response
+          .writeHead(status, { 'content-type': 'application/json' })
+          .end(JSON.stringify({ error, reason: message })),
     );
 }
 

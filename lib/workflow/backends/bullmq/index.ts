@@ -72,7 +72,13 @@ class BullQueue implements OpenQueue {
 
   consume(lanes: readonly string[], take: (job: Job) => Promise<void>): () => Promise<void> {
     const workers = lanes.map((lane) =>
-      startWorker(this.#bull, this.#connection, { ...this.#settings, lane, queueName: this.#nameOf(lane), slots: this.#slots, take }),
+      startWorker(this.#bull, this.#connection, {
+        ...this.#settings,
+        lane,
+        queueName: this.#nameOf(lane),
+        slots: this.#slots,
+        take,
+      }),
     );
     for (const worker of workers) this.#workers.add(worker);
     return async () => {

@@ -5,7 +5,10 @@ import type { Job } from '../../model/ports.js';
 /** The lowest goes first. A new document whose job was lost has waited longer than the other new ones. */
 const PRIORITY = { leased: 0, begun: 1, restored: 2, new: 3 };
 
-export function toBullJob(job: Job, isRestored: boolean): { name: string; data: Job; opts: Bull.BulkJobOptions } {
+export function toBullJob(
+  job: Job,
+  isRestored: boolean,
+): { name: string; data: Job; opts: Bull.BulkJobOptions } {
   const now = Date.now();
   return {
     name: 'document',

@@ -71,7 +71,12 @@ export function connectToRedis(
       await probe.on('error', () => {}).client.finally(() => probe.close());
     }
     // What each of BullMQ's scripts does: it writes several keys. In a cluster these two lie in different slots.
-    await client.eval("return redis.call('DEL', KEYS[1], KEYS[2])", 2, `${PREFIX}:probe:a`, `${PREFIX}:probe:b`);
+    await client.eval(
+      "return redis.call('DEL', KEYS[1], KEYS[2])",
+      2,
+      `${PREFIX}:probe:a`,
+      `${PREFIX}:probe:b`,
+    );
     client.on('error', onError);
   };
 

@@ -27,8 +27,11 @@ export async function reviveStubs(database: CouchDatabase, doc: CouchDoc): Promi
     const older = age ? await database.fetchRevision(doc._id, rev) : latest;
     if (!older) break;
     let held = attachmentsOf(older);
-    const found = [...missing].filter(([name, { digest }]) => held[name] && (!digest || held[name].digest === digest));
-    if (age && found.length) held = attachmentsOf(await database.fetchRevision(doc._id, rev, { attachments: true }));
+    const found = [...missing].filter(
+      ([name, { digest }]) => held[name] && (!digest || held[name].digest === digest),
+    );
+    if (age && found.length)
+      held = attachmentsOf(await database.fetchRevision(doc._id, rev, { attachments: true }));
     for (const [name] of found.filter(([name]) => held[name])) {
       const { content_type, data } = held[name]!;
       attachments[name] = age ? { content_type, data } : held[name]!;

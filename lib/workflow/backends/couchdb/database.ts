@@ -74,7 +74,11 @@ export class CouchDatabase {
     const request = { method: 'POST', path: '_bulk_docs', body: Buffer.from(stringifyExactly({ docs })) };
     const answers = await this.#request<Nano.DocumentBulkResponse[]>(request, false);
     const refusal = answers.find(({ error }) => error && error !== 'conflict');
-    if (refusal) throw this.refusal(STATUSES[refusal.error!], `${refusal.id} was refused: ${refusal.reason ?? refusal.error}`);
+    if (refusal)
+      throw this.refusal(
+        STATUSES[refusal.error!],
+        `${refusal.id} was refused: ${refusal.reason ?? refusal.error}`,
+      );
     // PouchDB does not keep their order.
     const revisions = new Map(answers.map(({ id, rev, error }) => [id, error ? undefined : rev]));
     return docs.map(({ _id }) => revisions.get(_id));
@@ -83,6 +87,15 @@ export class CouchDatabase {
   /** The rows of a view. */
   async rows<Row>(request: Request): Promise<Row[]> {
     return (await this.#request<{ rows: Row[] }>(request, true)).rows;
+  }
+
+  /** Unlike the other methods, it does not create the database. */
+  async exists(): Promise<boolean> {
+    try {
+      return !!(await this.#send({}, CONNECT_MS).catch(unless(404)));
+    } catch (error) {
+      throw this.server.explain(error);
+    }
   }
 
   /** How many copies of each document a cluster keeps. */
@@ -108,17 +121,15 @@ export class CouchDatabase {
       // Where the database was deleted, nothing has been written, and the next try creates it.
       if (statusCode === 404 && mayRecreate) return this.#request(request, mayRepeat, false);
       // CouchDB's reason is then the document's id, or empty.
-      if (kind === 'document_too_large') throw this.refusal(413, "a document is too large for the server's max_document_size");
+      if (kind === 'document_too_large')
+        throw this.refusal(413, "a document is too large for the server's max_document_size");
       throw this.server.explain(error);
     }
   }
 
   /** It looks first, since only a server's admin may even try to create a database. */
   async #create(): Promise<void> {
-    const unless = (status: number) => (error: Nano.RequestError) => {
-      if (error.statusCode !== status) throw error;
-    };
-    if (await this.#send({}, CONNECT_MS).catch(unless(404))) return;
+    if (await this.exists()) return;
     // With more than one copy, two nodes can each accept a write of the same revision.
     // 412: another process has just created it.
     await this.#send({ method: 'PUT', qs: { n: 1 } }, CONNECT_MS).catch(unless(412));
@@ -141,4 +152,10 @@ export class CouchDatabase {
 
 function allDocs(keys: readonly string[], attachments: boolean): Request {
   return { method: 'POST', path: '_all_docs', qs: { include_docs: true, attachments }, body: { keys } };
+}
+
+function unless(status: number): (error: Nano.RequestError) => void {
+  return (error) => {
+    if (error.statusCode !== status) throw error;
+  };
 }

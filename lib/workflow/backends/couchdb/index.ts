@@ -3,6 +3,7 @@ import { DuctedError } from '../../../base/errors.js';
 import type { Store } from '../../model/ports.js';
 import { CouchDatabase } from './database.js';
 import { loadDoc, saveDoc, type Fields } from './docs.js';
+import { assertHoldsWorkflows } from './layout.js';
 import { CouchStates } from './states.js';
 
 /** A CouchDB database, as a workflow's `docStore`, its `stateStore`, or both. */
@@ -37,7 +38,10 @@ export function couchdb(options: { url: string; db: string }): CouchStore {
   return {
     address: database.address,
     pollMs: 250,
-    open: (workflow) => CouchStates.open(database, workflow),
+    async open(workflow, settings) {
+      if (settings?.mustExist) await assertHoldsWorkflows(database);
+      return CouchStates.open(database, workflow);
+    },
     load: (id) => loadDoc(database, `${id}`),
     save: (doc) => saveDoc(database, doc as Fields),
   };

@@ -1,4 +1,5 @@
 // How states and history lie in a CouchDB database, beside whatever else it holds.
+import { DuctedError } from '../../../base/errors.js';
 import { FORMAT, newerFormat, type Entry, type StateRecord } from '../../model/ports.js';
 import type { CouchDatabase, CouchDoc } from './database.js';
 
@@ -63,10 +64,17 @@ export async function prepare(database: CouchDatabase): Promise<void> {
   await database.save([
     ...designs.filter((_, place) => !found[place]),
     // CouchDB would go on indexing them.
-    ...found.slice(designs.length).flatMap((doc) => (doc ? { _id: doc._id, _rev: doc._rev, _deleted: true } : [])),
+    ...found
+      .slice(designs.length)
+      .flatMap((doc) => (doc ? { _id: doc._id, _rev: doc._rev, _deleted: true } : [])),
   ]);
   // Last, so that a user who may not add the views does not lock out an older ducted that can still work.
   if (mark?.format !== FORMAT) await database.save([{ _id: FORMAT_ID, _rev: mark?._rev, format: FORMAT }]);
+}
+
+export async function assertHoldsWorkflows(database: CouchDatabase): Promise<void> {
+  if ((await database.exists()) && (await database.fetch([FORMAT_ID]))[0]) return;
+  throw new DuctedError('NO_STORE', `There is no database with workflows at ${database.address}.`);
 }
 
 export function checkFormat({ server }: CouchDatabase, mark: CouchDoc | undefined): void {
@@ -77,7 +85,10 @@ export function checkFormat({ server }: CouchDatabase, mark: CouchDoc | undefine
 /** What the views see of a record. */
 export function indexOf(workflow: string, record: StateRecord): object {
   const { id, version, state, status, lane, dueAt, leased, begun, updatedAt } = record;
-  const waiting = lane !== null && { lane: hex(lane), job: { id, version, lane, dueAt, leased, ...(begun && { begun }) } };
+  const waiting = lane !== null && {
+    lane: hex(lane),
+    job: { id, version, lane, dueAt, leased, ...(begun && { begun }) },
+  };
   return { ducted_index: { workflow, status, state: hex(state), id: hex(id), updatedAt, ...waiting } };
 }
 
