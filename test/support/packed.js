@@ -22,31 +22,42 @@ export const root = fileURLToPath(new URL('../..', import.meta.url));
 export const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
 
 let scratch;
-let tarball;
-
-/** Resolves to a new folder with the packed package installed. `link` is as for `install`. */
-export async function installPacked(options) {
-  return install(await pack(), options);
-}
-
-/** Resolves to the path of the tarball of what is built now. One process packs once. */
-export function pack() {
-  return (tarball ??= packCopy());
-}
+let tarball = process.env.DUCTED_TEST_TARBALL;
+let installed = process.env.DUCTED_TEST_INSTALLED;
 
 /**
- * Resolves to a new folder in which `npm install SPEC` has run. `link` names packages to borrow from the checkout,
+ * Resolves to a new folder with the packed package installed. `link` names packages to borrow from the checkout,
  * such as better-sqlite3, which would take minutes to compile again.
  */
-export async function install(spec, { link = [] } = {}) {
+export async function installPacked({ link = [] } = {}) {
   const folder = emptyFolder();
-  writeFileSync(join(folder, 'package.json'), '{ "name": "app", "private": true }\n');
-  await npm(['install', spec], folder);
+  cpSync(await installOnce(), folder, { recursive: true, verbatimSymlinks: true });
   for (const name of link) {
     const path = join(folder, 'node_modules', name);
     mkdirSync(dirname(path), { recursive: true });
     symlinkSync(join(root, 'node_modules', name), path);
   }
+  return folder;
+}
+
+/** Resolves to the path of the tarball of what is built now. One process packs once. */
+export async function pack() {
+  return (tarball ??= packCopy());
+}
+
+/** Packs and installs for the processes that this one starts later, which then only copy the result. */
+export async function sharePacked() {
+  process.env.DUCTED_TEST_INSTALLED = await installOnce();
+  process.env.DUCTED_TEST_TARBALL = await pack();
+}
+
+const installOnce = async () => (installed ??= pack().then(install));
+
+/** Resolves to a new folder in which `npm install SPEC` has run. */
+export async function install(spec) {
+  const folder = emptyFolder();
+  writeFileSync(join(folder, 'package.json'), '{ "name": "app", "private": true }\n');
+  await npm(['install', spec], folder);
   return folder;
 }
 
