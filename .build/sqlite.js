@@ -1,14 +1,12 @@
-// Runs the install script of better-sqlite3, which package.json's allowScripts holds back. It can compile for
-// minutes, and someone who installs ducted from git needs only the build: npm makes that in a clone inside its cache.
+// Runs the install script of better-sqlite3, unless that has been done. package.json's allowScripts holds it back from
+// `npm ci`, since it can compile for minutes and only the tests, the benchmarks and some examples need it.
 import { execSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 
-const folder = 'node_modules/better-sqlite3';
-const isGitInstall = /[\\/]_cacache[\\/]/.test(process.cwd());
-const isBuilt = existsSync(`${folder}/build/Release/better_sqlite3.node`);
+const folder = new URL('../node_modules/better-sqlite3/', import.meta.url);
 
-if (existsSync(folder) && !isBuilt && !isGitInstall) {
-  console.error('Building better-sqlite3. Without a prebuilt binary this takes a few minutes.');
+if (!existsSync(new URL('build/Release/better_sqlite3.node', folder))) {
+  console.error('Building better-sqlite3, once. Without a prebuilt binary this takes a few minutes.');
   try {
     execSync('npm run install', { cwd: folder, stdio: 'pipe', maxBuffer: Infinity });
   } catch (error) {

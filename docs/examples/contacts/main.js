@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { readCsv } from 'ducted/etl';
 import { listen } from 'ducted/triggers';
+import '../build-sqlite.js';
 import { headcount, loadContacts } from './job.js';
 
 const SAMPLE = new URL('contacts.csv', import.meta.url);

@@ -3,6 +3,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { sqlite } from 'ducted/workflow';
+import '../build-sqlite.js';
 import { ledger, ordersWith } from './orders.js';
 
 const folder = mkdtempSync(join(tmpdir(), 'orders-'));

@@ -6,6 +6,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { batch, etl, readCsv } from 'ducted/etl';
 import { sqlite, workflow } from 'ducted/workflow';
+import '../build-sqlite.js';
 import { price } from './price.js';
 
 const totals = (orders) => orders.map(({ id, total }) => `${id} ${total}`).join(', ');
