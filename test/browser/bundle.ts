@@ -7,7 +7,7 @@ import { launch, openPage, serve } from '../support/browser.js';
 import { readPage } from '../support/markdown.js';
 import { exactly } from '../support/patterns.js';
 import { skipWithout } from '../support/system.js';
-import { exercise } from './fixtures/exercise.js';
+import { exercise, expected } from './fixtures/exercise.js';
 
 const read = (path) => readFileSync(new URL(path, import.meta.url), 'utf8');
 
@@ -57,14 +57,7 @@ t.test('the browser bundles', skipWithout('chromium'), async (t) => {
 
   t.equal((await visit('/eval')).outcome, 'EvalError', 'the policy forbids eval');
 
-  const outcome = {
-    exports: Object.keys(ducted).sort(),
-    log: ['callback', 'inserted', 'nested', 'third try', 'TIMEOUT', 'undone', 'AbortError'],
-    doubled: [2, 4, 6],
-    warnings: ['outer > inner > nested: careful'],
-    overlapping: [0, 1, 2],
-    user: 'kept',
-  };
+  const outcome = expected(ducted);
   t.strictSame(await exercise(ducted), outcome, 'in Node');
   for (const path of ['/script', '/module', '/worker'])
     t.strictSame(await visit(path), { outcome, faults: [] }, path);
