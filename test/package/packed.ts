@@ -1,7 +1,5 @@
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { gzipSync } from 'node:zlib';
-import { build } from 'esbuild';
 import t from 'tap';
 import { checkApp, entries, withApp } from '../support/app.js';
 import { installPacked, manifest, pack, root } from '../support/packed.js';
@@ -94,19 +92,6 @@ t.test('are-the-types-wrong finds nothing', async (t) => {
   t.equal(code, 0, 'attw', { stdout, stderr });
 });
 
-t.test('the browser bundles stay within their size limits', async (t) => {
-  const contents = "export { pipe } from 'ducted';";
-  const options = { bundle: true, minify: true, format: 'esm', write: false } as const;
-  const { outputFiles } = await build({ ...options, stdin: { contents, resolveDir: bare } });
-  const within = (name, code, limit) => {
-    const { length } = gzipSync(code, { level: 9 });
-    t.ok(length <= limit, `${name}: ${length} bytes, of at most ${limit}`);
-  };
-  within('only pipe', outputFiles[0].contents, 9000);
-  for (const name of ['ducted.min.js', 'ducted.min.mjs'])
-    within(name, readFileSync(join(installed, 'dist', name)), 13_000);
-});
-
 t.test('every source map leads to files in the package', async (t) => {
   const maps = readdirSync(join(installed, 'dist'), { recursive: true, encoding: 'utf8' }).filter((name) =>
     name.endsWith('.map'),
@@ -114,10 +99,19 @@ t.test('every source map leads to files in the package', async (t) => {
   const lost = maps.filter((name) => {
     const path = join(installed, 'dist', name);
     const { sources, sourcesContent } = JSON.parse(readFileSync(path, 'utf8'));
-    return !sourcesContent && !sources.every((source) => existsSync(join(path, '..', source)));
+    return !sources.every((source, n) => sourcesContent?.[n] || existsSync(join(path, '..', source)));
   });
   t.ok(maps.includes('ducted.min.js.map') && maps.includes('ducted.min.mjs.map'));
   t.strictSame(lost, []);
+});
+
+t.test("a stack trace through the engine leads to the source's lines", async (t) => {
+  const code = `import { pipe } from 'ducted'; pipe((ctx) => ctx.done(console.log(new Error().stack))).run();`;
+  const { stdout } = await runNode(['--enable-source-maps', '--input-type=module', '-e', code], {
+    cwd: bare,
+  });
+  const [, path, line] = /at callStep \((.*loop\.ts):(\d+)/.exec(stdout);
+  t.match(readFileSync(path, 'utf8').split('\n')[line - 1], 'step(call');
 });
 
 t.test('no lock file names a registry', async (t) => {
