@@ -46,7 +46,12 @@ t.test('a child process has none of tap in it', async (t) => {
 
 t.test('a missing program skips loudly, but fails in CI', async (t) => {
   const nowhere = join(t.testdir(), 'absent');
-  const env = { CHROMIUM_BIN: process.execPath, POSTGRES_BIN: process.execPath, REDIS_BIN: nowhere };
+  const found = process.execPath;
+  const present = ['CHROMIUM', 'POSTGRES', 'PGBOUNCER', 'NODE22', 'NODE24'].map((name) => [
+    `${name}_BIN`,
+    found,
+  ]);
+  const env = { ...Object.fromEntries(present), REDIS_BIN: nowhere, NODE26_BIN: nowhere };
   const ask = evaluate(`import { skipWithout } from '${support('system.js').href}';
     console.log(JSON.stringify([skipWithout('chromium'), skipWithout('chromium', 'redis')]))`);
   const options = async (CI) => JSON.parse((await runNode(ask, { env: { ...env, CI } })).stdout);
@@ -54,7 +59,7 @@ t.test('a missing program skips loudly, but fails in CI', async (t) => {
 
   t.match(await options(''), exactly({ skip: undefined }, { skip: /apt-get install redis-server"/ }));
   t.strictSame(await options('true'), [{}, {}]);
-  t.match(await script(''), { code: 0, stderr: /install redis-server[^]*SKIPPED/ });
+  t.match(await script(''), { code: 0, stderr: /install redis-server.*micromamba.*NODE26_BIN[^]*SKIPPED/ });
   t.match(await script('true'), { code: 1, stderr: /install redis-server/ });
 });
 

@@ -13,7 +13,13 @@ const needs = {
   redis: { debian: 'redis-server', setting: 'REDIS_BIN', commands: ['redis-server'] },
   postgres: { debian: 'postgresql', setting: 'POSTGRES_BIN', commands: ['postgres'] },
   pgbouncer: { debian: 'pgbouncer', setting: 'PGBOUNCER_BIN', commands: ['pgbouncer'] },
+  node22: { conda: 'nodejs=22', setting: 'NODE22_BIN' },
+  node24: { conda: 'nodejs=24', setting: 'NODE24_BIN' },
+  node26: { conda: 'nodejs=26', setting: 'NODE26_BIN' },
 };
+
+/** Debian has one version of Node, so the others come from conda-forge, each into a folder of the checkout. */
+const prefixOf = (name) => fileURLToPath(new URL(`../../node_modules/.cache/${name}`, import.meta.url));
 
 const inCi = process.env.CI === 'true';
 
@@ -21,8 +27,9 @@ const inCi = process.env.CI === 'true';
 export function findProgram(name) {
   if (!Object.hasOwn(needs, name))
     throw new Error(`${name} is not one of: ${Object.keys(needs).join(', ')}.`);
-  const { setting, commands } = needs[name];
+  const { setting, commands, conda } = needs[name];
   if (process.env[setting]) return [process.env[setting]].find(isExecutable);
+  if (conda) return [join(prefixOf(name), 'bin/node')].find(isExecutable);
   return search(commands, name === 'postgres' ? postgresFolders() : ['/usr/sbin']);
 }
 
@@ -44,9 +51,13 @@ function missing(names = Object.keys(needs)) {
 }
 
 function advice(names) {
-  const packages = names.map((name) => needs[name].debian).join(' ');
+  const packages = names.flatMap((name) => needs[name].debian ?? []).join(' ');
+  const remedies = [
+    packages && `"sudo apt-get install ${packages}"`,
+    names.some((name) => needs[name].conda) && '"node test/support/system.js" with micromamba on the PATH',
+  ].filter(Boolean);
   const settings = names.map((name) => needs[name].setting).join(', ');
-  return `Not found: ${names.join(', ')}. Run "sudo apt-get install ${packages}", or give the path in ${settings}.`;
+  return `Not found: ${names.join(', ')}. Run ${remedies.join(' and ')}, or give the path in ${settings}.`;
 }
 
 function search(commands, moreFolders = []) {
@@ -69,7 +80,14 @@ function isExecutable(path) {
   }
 }
 
-function install(names) {
+function installFromCondaForge(name) {
+  console.error(`Installing ${needs[name].conda} for the tests.`);
+  const from = ['--override-channels', '--channel', 'conda-forge'];
+  const args = ['create', '--quiet', '--yes', '--prefix', prefixOf(name), ...from, needs[name].conda];
+  spawnSync('micromamba', args, { stdio: ['ignore', 2, 2] });
+}
+
+function installFromDebian(names) {
   const packages = names.map((name) => needs[name].debian);
   console.error(`Installing ${packages.join(', ')} for the tests.`);
   const options = { stdio: ['ignore', 2, 2], env: { ...process.env, DEBIAN_FRONTEND: 'noninteractive' } };
@@ -96,7 +114,9 @@ function withoutServices(work, policy = '/usr/sbin/policy-rc.d') {
 function main() {
   // Installing would not help a program whose setting points elsewhere.
   const wanted = missing().filter((name) => !process.env[needs[name].setting]);
-  if (wanted.length > 0 && process.getuid?.() === 0 && search(['apt-get'])) install(wanted);
+  const ofDebian = wanted.filter((name) => needs[name].debian);
+  if (ofDebian.length > 0 && process.getuid?.() === 0 && search(['apt-get'])) installFromDebian(ofDebian);
+  if (search(['micromamba'])) wanted.filter((name) => needs[name].conda).forEach(installFromCondaForge);
 
   const absent = missing();
   if (absent.length === 0) return;
