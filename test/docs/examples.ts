@@ -1,4 +1,4 @@
-// Runs the examples of README.md and docs/*.md. For one page: npx tap test/docs/examples.ts --grep=/triggers/
+// Runs the examples of README.md and of every page under docs/. For one page: npx tap test/docs/examples.ts --grep=/triggers/
 // test/support/examples.js says which blocks are run, and how.
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
@@ -12,13 +12,12 @@ const docs = existsSync(join(root, 'docs')) ? readdirSync(join(root, 'docs'), { 
 const markdown = ['README.md', ...docs.map((name) => `docs/${String(name)}`)]
   .filter((path) => path.endsWith('.md') && existsSync(join(root, path)))
   .sort();
-const pages = markdown.filter((path) => path.split('/').length <= 2);
 const faulty = 'test/docs/fixtures/faulty.md';
 
 const project = createProject(t);
-const typeErrors = await checkTypes(project, [...pages, faulty]);
+const typeErrors = await checkTypes(project, [...markdown, faulty]);
 
-for (const page of pages) {
+for (const page of markdown) {
   t.test(page, async (t) => {
     t.strictSame(typeErrors.get(page), [], 'its TypeScript compiles');
     await assertExamples(t, project, page);
