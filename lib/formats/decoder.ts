@@ -98,7 +98,8 @@ export class Decoder {
       return `some bytes are not valid ${guess?.encoding ?? 'UTF-8'}. If the file has another encoding, name it, as in ${example}.`;
     }
     if (!guess || !isGarbled(text, guess)) return;
-    const { encoding = hasUtf8(text) ? 'utf-8' : 'windows-1250', preview } = guess.suggestion ?? {};
+    const isMixed = !guess.isHopeless && hasUtf8(text);
+    const { encoding = isMixed ? 'utf-8' : 'windows-1250', preview } = guess.suggestion ?? {};
     const proof = preview ? `, if ${JSON.stringify(preview)} reads right` : '';
     const example = this.reporter.option('encoding', encoding);
     return `this is garbled as ${labelOf(guess)}, and the file is not all UTF-8. Name its encoding, as in ${example}${proof}.`;

@@ -24,7 +24,7 @@ export interface WorkflowTarget {
 
 /** The options of a schedule whose target is a workflow. */
 export interface SlotOptions {
-  /** At start-up, the latest slot is made up if it is at most so old and has no document. Default: 0. */
+  /** At start-up, the latest slot is made up if it is no older than this and has no document. Default: 0. */
   catchUpMs?: number;
   /** Starts the id of each document. Default: one made from the pattern and time zone, or from the interval. */
   name?: string;

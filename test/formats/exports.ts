@@ -65,6 +65,27 @@ t.test('a header of years, of two columns or with no rows is found below a pream
   );
 });
 
+t.test('a wide header is found below decimal commas or a summary, and above a long footer', async (t) => {
+  const bookings =
+    'Day;Kind;Payee;Note;Sum;Unit\n02.01.2024;Card;Shop;a;-5,00;EUR\n03.01.2024;Pay;Firm;b;50,00;EUR\n';
+  const files = {
+    'decimal commas': [
+      'Bookings;;;Customer: 1\nJanuary\nLast balance;;;;1.000,00;EUR\nPending ones are left out.\n',
+      'Total;1.045,00\n',
+    ],
+    'a summary of three columns': [
+      'Example Bank;\n\n#Turnover;#Count;#Sum;\nIn;1;50,00;\nOut;1;5,00;\nAll;2;45,00;\n\n',
+      '',
+    ],
+    'more footer than table': ['Statement\nAccount 1\n', '-----\n2 bookings\nIn: 1\nOut: 1\nMade today\n'],
+  };
+  for (const [name, [preamble, footer]] of Object.entries(files)) {
+    const { records, rejects, warnings } = await csv(t, preamble + bookings + footer);
+    t.strictSame([records.map(({ Sum }) => Sum), rejects], [['-5,00', '50,00'], []], name);
+    t.match(warnings[0], `Set skipLines: ${preamble.split('\n').length - 1} `, name);
+  }
+});
+
 t.test('a table is not taken for the preamble of what follows it', async (t) => {
   const wider = '\nDay,Kind,Units,Price\n2024-03-01,buy,1,2.5\n2024-03-02,sell,1,3.5\n';
   const tables = {
@@ -124,6 +145,17 @@ t.test('a footer is skipped, with a warning whose skipFooter reads the same reco
   );
 });
 
+t.test('a few words are part of the footer if a note follows them', async (t) => {
+  const outcome = await csv(t, 'Name,Stage\nAnn,Won\n\nMy report\nCopyright 2024 Example\nExample\n');
+  assertRead(
+    t,
+    outcome,
+    [{ Name: 'Ann', Stage: 'Won' }],
+    [/line 4: .*skipFooter: 3 /],
+    'the name of a report',
+  );
+});
+
 t.test('a row that is cut short, or a note between records, is a bad row and no footer', async (t) => {
   const endings = [
     '2024-03-03,Ren',
@@ -138,6 +170,12 @@ t.test('a row that is cut short, or a note between records, is a bad row and no 
   }
   const { rejects } = await csv(t, 'name,email,phone\nAnn,ann@example.org,555\nThe Corner Shop Ltd');
   t.equal(rejects.length, 1, 'a name of several words');
+  const apart = await csv(t, 'name,email,phone\nAnn,ann@example.org,555\n\nBob\nCy');
+  t.strictSame(
+    [apart.rejects.length, apart.warnings],
+    [2, []],
+    'names after a blank row, with no note below',
+  );
 });
 
 t.test('a total or a note that fits the header is a record, with a warning', async (t) => {
@@ -159,6 +197,24 @@ t.test('a total or a note that fits the header is a record, with a warning', asy
   const typed = await csv(t, `${table}Total,,895.00\n`, { columns: { Date: 'date' } });
   t.strictSame([typed.records.length, typed.rejects], [2, []], 'a total in a date column is a footer');
 });
+
+t.test(
+  'several totals, a total above a disclaimer and units above footnotes each give a warning',
+  async (t) => {
+    const totals = await csv(t, `Campaign,Clicks\nSpring,5\n${lines(5, (n) => `Total: Network ${n},1`)}`);
+    t.match(totals.warnings.join(), /look like totals, but are read as records.*skipFooter/);
+
+    const closed = await csv(t, `${table}\n,Closing balance,895.00\n\nMade under section 7 of the act\n`);
+    t.strictSame([closed.records.length, closed.rejects], [3, []]);
+    t.match(closed.warnings[0], /line 5: .* looks like a total.*skipFooter: 2/);
+
+    const units = await csv(
+      t,
+      'Place,Men,Women\n,Persons,\nNorth,5,6\nSouth,7,8\n\nNotes:\nAll are estimates\n',
+    );
+    t.match(units.warnings[0], /line 2: .*second header/);
+  },
+);
 
 t.test('a first row that looks like data gives a warning that names header', async (t) => {
   const headless = [

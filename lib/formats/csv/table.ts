@@ -10,9 +10,9 @@ import type { RawRow } from './rows.js';
 export interface TableOptions extends ColumnOptions {
   /** For a file with no header row: the names of its columns, or `false` for `column1`, `column2` and so on. */
   header?: boolean | readonly string[];
-  /** Reads a row with too few cells as if the rest were empty, and keeps cells too many as `column4` and so on. Default: false. */
+  /** Reads a row with too few cells as if the rest were empty, and keeps extra cells as `column4` and so on. Default: false. */
   ragged?: boolean;
-  /** How many rows at the end are no records, blank ones not counted. Default: those that look like a footer. */
+  /** How many rows at the end are not records, blank ones not counted. Default: those that look like a footer. */
   skipFooter?: number;
 }
 
@@ -67,7 +67,7 @@ export class Table {
       session.warn(`${session.name} has no header and no rows.`);
     }
     if (!this.#footer) return;
-    if (this.#footer.isTable) return this.abort();
+    if (this.#footer.mayBeData) this.abort();
     const footer = this.#footer.release();
     this.#warnOfSummary(footer.length);
     if (!footer.length) return;
@@ -146,7 +146,7 @@ export class Table {
     if (this.#hasBackslashEscape(text)) return `${count} ${fix} ${this.#quoteAdvice(text)}`;
     if (!cells.slice(width).some(Boolean))
       return `${count} ${fix} If the row only ends with a delimiter, set ${ragged}.`;
-    return `${count} ${fix} To keep the cells too many, set ${ragged}. ${misread}`;
+    return `${count} ${fix} To keep the extra cells, set ${ragged}. ${misread}`;
   }
 
   #quoteAdvice(text: string): string {
@@ -212,6 +212,13 @@ export class Table {
       const row = this.#recentRow(back)!;
       const kind = looksLikeSummary(row, back < earlier ? this.#recentRow(earlier) : undefined);
       if (!kind) continue;
+      if (back === RECENT_ROWS - 1 && looksLikeSummary(this.#recentRow(RECENT_ROWS)!, undefined)) {
+        const fix = `If they are, set ${this.session.option('skipFooter')} to their number.`;
+        return this.session.warnAt(
+          row.line,
+          `the last rows look like totals, but are read as records. ${fix}`,
+        );
+      }
       const fix = `If it is one, set ${this.session.option('skipFooter', back + footerRows)}.`;
       const which = back === 1 ? 'the last row' : 'this row';
       return this.session.warnAt(row.line, `${which} looks like a ${kind}, but is read as a record. ${fix}`);

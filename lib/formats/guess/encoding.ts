@@ -47,6 +47,7 @@ const SINGLE_BYTE: Record<string, string> = {
   'windows-1255': 'windows-1255',
   'ISO-8859-8': 'windows-1255',
   'windows-1256': 'windows-1256',
+  'windows-874': 'windows-874',
 };
 /** chardet scores a single-byte script by its common trigrams, which takes about this many bytes of text. */
 const LONG_SAMPLE = 200;
@@ -89,6 +90,7 @@ export function guessEncoding(sample: Buffer): EncodingGuess {
   }
   if (!encoding) return { encoding: 'windows-1252', isHopeless };
   const preview = decode(bytes.subarray(0, 100), encoding).trim().slice(0, 24);
+  if (preview.slice(0, -1).includes('\ufffd')) return { encoding: 'windows-1252', isHopeless };
   return { encoding: 'windows-1252', isHopeless, suggestion: { encoding, preview } };
 }
 

@@ -2,8 +2,10 @@ import type { RawRow } from '../csv/rows.js';
 import { isFilled, isValue, kindOf } from './cell-kind.js';
 
 const TOTAL_WORDS =
-  '(?:grand |sub-?)?totals?|sum|(?:gesamt|end|zwischen)?summe|gesamt(?:betrag)?|insgesamt|totaal|totale|totales|totalt|summa|suma|razem|celkem|toplam|összesen|yhteensä|итого|всего|合計|合计|总计|総計|합계|(?:closing|ending|final) balance|balance (?:as|at|on)|(?:end|schluss|eind)saldo|kontostand|solde (?:au|final)|saldo (?:final|al|em)';
+  '(?:grand |sub-?)?totals?|sum|(?:gesamt|end|zwischen)?summe|gesamt(?:betrag)?|insgesamt|totaal|totale|totales|totalt|summa|suma|razem|celkem|toplam|összesen|yhteensä|итого|всего|合計|合计|总计|総計|합계|(?:closing|ending|final) balance|balance (?:as|at|on)|(?:end|schluss|eind)saldo|kontostand|solde (?:au|final)|saldo (?:final|finale|al|em|końcowe)|łącznie';
 const TOTAL = new RegExp(`^(?:${TOTAL_WORDS})[: ]*$`, 'iu');
+/** One of several totals, as in `Total: Search`. */
+const PART_TOTAL = new RegExp(`^(?:${TOTAL_WORDS}) ?: `, 'iu');
 const HAS_TOTAL = new RegExp(`(?<!\\p{L})(?:${TOTAL_WORDS})(?!\\p{L})`, 'iu');
 /** How the notes below a table begin. */
 const NOTE = new RegExp(
@@ -26,12 +28,15 @@ const MAX_LENGTH = 1024 * 1024;
 export class Footer {
   rows: RawRow[] = [];
   #length = 0;
+  /** It starts with a few words that may as well be a record cut short, and no note has followed yet. */
+  #isDoubtful = false;
 
   /** Whether `row` begins or continues what may be a footer. If so, it is held. */
   holds(row: RawRow, isGood: boolean, last: RawRow | undefined): boolean {
     if (this.rows.length >= MAX_ROWS || this.#length > MAX_LENGTH) return false;
     const belongs = this.rows.length ? continuesFooter(row, isGood, last) : startsFooter(row, isGood, last);
-    if (!belongs) return false;
+    if (!belongs && (this.rows.length || isGood || !mayBeHeading(row, last))) return false;
+    this.#isDoubtful = !belongs || (this.#isDoubtful && !isNote(row, last));
     this.rows.push(row);
     this.#length += row.text.length;
     return true;
@@ -40,11 +45,13 @@ export class Footer {
   /** Gives up the rows that it holds. */
   release(): RawRow[] {
     this.#length = 0;
+    this.#isDoubtful = false;
     return this.rows.splice(0);
   }
 
-  /** Whether the rows that it holds are another table, which must not be lost as a footer. */
-  get isTable(): boolean {
+  /** Whether the rows that it holds may be records or another table, which must not be lost as a footer. */
+  get mayBeData(): boolean {
+    if (this.#isDoubtful) return true;
     const isRecord = (row: RawRow): boolean =>
       filledCells(row).length > 2 &&
       row.cells.some((cell) => isValue(kindOf(cell))) &&
@@ -61,8 +68,7 @@ export function looksLikeSummary(row: RawRow, earlier: RawRow | undefined): 'tot
 }
 
 function startsFooter(row: RawRow, isGood: boolean, last: RawRow | undefined): boolean {
-  // A blank row sets a footer apart only in a file that has none between its records.
-  const isApart = row.afterGap && last !== undefined && !last.afterGap;
+  const isApart = standsApart(row, last);
   if (row.fault)
     return isApart && countWords(row.text) > 4 && !isValue(kindOf(/^[^\t;,|]*/.exec(row.text)![0]));
   if (last && startsAlike(row, last)) return false;
@@ -72,7 +78,7 @@ function startsFooter(row: RawRow, isGood: boolean, last: RawRow | undefined): b
 
   if (isGood) {
     // A spreadsheet pads a note with delimiters, so that it fits the header.
-    if (!isApart || row.cells.length < 2 || !isFilled(row.cells[0]!)) return false;
+    if (!last || !isApart || row.cells.length < 2 || !isFilled(row.cells[0]!)) return false;
     if (isNote(row, last)) return filled === 1 || (filled === 2 && (isOutOfPlace || row.cells.length > 3));
     if (filled > 1) return false;
     return isOutOfPlace ? countWords(label) > 1 : countWords(label) > 4 && filledCells(last).length > 2;
@@ -80,6 +86,16 @@ function startsFooter(row: RawRow, isGood: boolean, last: RawRow | undefined): b
   if (isNote(row, last) || isTotal(row, last)) return true;
   if (isApart) return isOutOfPlace || label.endsWith(':') || countWords(label) > 2;
   return countWords(label) > 5 && (isOutOfPlace || (filled === 1 && label.endsWith('.')));
+}
+
+/** A few words after a blank row, such as the name of the report above its copyright. */
+function mayBeHeading(row: RawRow, last: RawRow | undefined): boolean {
+  return standsApart(row, last) && !row.fault && row.cells.length === 1 && kindOf(row.cells[0]) === 'text';
+}
+
+/** A blank row sets a footer apart only in a file that has none between its records, though it may above a total. */
+function standsApart(row: RawRow, last: RawRow | undefined): boolean {
+  return row.afterGap && last !== undefined && (!last.afterGap || HAS_TOTAL.test(labelOf(last)));
 }
 
 function continuesFooter(row: RawRow, isGood: boolean, last: RawRow | undefined): boolean {
@@ -102,7 +118,7 @@ function isNote(row: RawRow, record: RawRow | undefined): boolean {
 /** "Total Wine" may be a shop. So a longer label counts only in the place of a value, or beside a cell left empty. */
 function isTotal(row: RawRow, record: RawRow | undefined): boolean {
   const label = labelOf(row);
-  if (TOTAL.test(label)) return true;
+  if (TOTAL.test(label) || PART_TOTAL.test(label)) return true;
   if (!record || !HAS_TOTAL.test(label) || HAS_TOTAL.test(labelOf(record))) return false;
   return (
     replacesValue(row, record) ||

@@ -45,7 +45,7 @@ export function findSecondHeader(rows: RawRow[]): RawRow[] {
 
   const count = rows.findIndex(({ cells }) => cells.some((cell) => isValue(kindOf(cell))));
   if (count < 1 || count > 2 || rows[0]!.cells.length !== rows[count]!.cells.length) return [];
-  const records = rows.slice(count, count + 5);
+  const records = rows.slice(count, count + 5).filter(({ cells }) => cells.length === rows[0]!.cells.length);
   const labels = rows[0]!.cells.filter(
     (cell, column) =>
       kindOf(cell) === 'text' &&

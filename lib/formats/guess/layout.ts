@@ -1,6 +1,6 @@
 import type { Dialect } from '../csv/cells.js';
 import type { RawRow } from '../csv/rows.js';
-import { findHeaderBelowPreamble, findHeaderBelowTitle } from './preamble.js';
+import { findHeaderBelowPreamble, findHeaderBelowTitle, findWideHeader } from './preamble.js';
 import { Shape } from './shape.js';
 
 /** The delimiters that are guessed. The earlier wins a tie, since cells hold it less often. */
@@ -50,6 +50,15 @@ export function guessLayout(rows: RawRow[], dialect: Dialect, mayHaveTitle: bool
     return start > 0 && votes > openingShapes.slice(start).filter((shape) => shape.fits(header)).length;
   };
   const later = mayHaveTitle ? rank(rows.length, findHeaderBelowPreamble).find(beatsOpening) : undefined;
+  if (mayHaveTitle && !plain) {
+    const chosen = later ?? opening;
+    const shapes = cuts[delimiters.indexOf(chosen.delimiter)]!;
+    // It overrules the other rules only where they would make a bad row of it, or find no columns at all.
+    const isMissed = ({ start }: Candidate): boolean =>
+      start > chosen.start && (!chosen.votes || !shapes[start]!.fits(shapes[chosen.start]!));
+    const wide = rank(rows.length, findWideHeader).find(isMissed);
+    if (wide) return { delimiter: wide.delimiter, start: wide.start, plainWidth: 0 };
+  }
   if (later) return { delimiter: later.delimiter, start: later.start, plainWidth: 0 };
   if (!opening.votes)
     return { delimiter: delimiters.length > 1 ? ',' : dialect.delimiter, start: 0, plainWidth: 0 };

@@ -25,6 +25,31 @@ export function findHeaderBelowPreamble(shapes: Shape[]): number {
   return found;
 }
 
+/**
+ * The index of a header that is twice as wide as all above it, and names the values in the next two rows; or else 0.
+ * That is evidence enough, however long the footer, and whatever short tables the preamble has.
+ */
+export function findWideHeader(shapes: Shape[]): number {
+  let widest = 0;
+  let blockStart = 0;
+  let found = 0;
+  for (const [index, row] of shapes.entries()) {
+    if (index && row.filled >= widest * 2 && opensTable(row, shapes.slice(index + 1, index + 3)))
+      found = index;
+    if (row.afterGap) blockStart = index;
+    if (index - blockStart > LONGEST_SUMMARY && row.filled > 1) break;
+    // A summary has labels and few columns. Anything else is a record of the table.
+    if (found && (row.filled > 3 || !hasLabel(row))) break;
+    widest = Math.max(widest, isComment(row) || row.isProse ? 1 : row.filled);
+  }
+  return found;
+}
+
+function opensTable(header: Shape, rows: Shape[]): boolean {
+  if (rows.length < 2 || header.width < 3 || header.isProse || !couldBeHeader(header)) return false;
+  return rows.every((row) => row.fits(header) && !row.afterGap) && namesValues(header, rows);
+}
+
 function isHeaderBelowTitle(header: Shape, index: number, shapes: Shape[]): boolean {
   const below = shapes.slice(index + 1);
   const fitting = below.filter((shape) => shape.fits(header)).length;
