@@ -27,7 +27,7 @@ const licences = BUNDLED.map((name) => {
 const assets = {
   script: licences.join('') + (await bundle('main.tsx')),
   style: await bundle('styles/index.css'),
-  icon: `data:image/svg+xml;base64,${readFileSync('docs/playground/icon.svg', 'base64')}`,
+  icon: `data:image/svg+xml;base64,${readFileSync('docs/examples/playground/icon.svg', 'base64')}`,
 };
 const lines = Object.entries(assets).map(
   ([name, text]) => `export const ${name} = ${JSON.stringify(text)};\n`,

@@ -12,7 +12,7 @@ import { exercise, expected } from './fixtures/exercise.js';
 const read = (path) => readFileSync(new URL(path, import.meta.url), 'utf8');
 
 const here = fileURLToPath(new URL('.', import.meta.url));
-const manual = readPage(`${here}../../docs/browser.md`).blocks.filter(({ file }) => file);
+const manual = readPage(`${here}../../docs/pipes/browser.md`).blocks.filter(({ file }) => file);
 
 const app = `import { pipe, tap } from 'ducted'; import { showProgress, trace } from 'ducted/observe';
   const hello = pipe(tap(function greet() {})).named('hello');

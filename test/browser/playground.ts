@@ -9,7 +9,7 @@ import { runNode, spawnNode } from '../support/process.js';
 import { skipWithout } from '../support/system.js';
 
 const path = (relative) => fileURLToPath(new URL(relative, import.meta.url));
-const script = path('../../docs/playground/server.js');
+const script = path('../../docs/examples/playground/server.js');
 const sample = readFileSync(path('../../docs/examples/article/sample.xml'));
 const [habits, markup] = ['habits', 'markup'].map((name) => readFileSync(path(`fixtures/${name}.xml`)));
 
@@ -28,13 +28,13 @@ t.test('the server gives only what the page needs', async (t) => {
         reject,
       ),
     );
-  t.equal(await status('/docs/playground/?a=1'), 200);
+  t.equal(await status('/docs/examples/playground/?a=1'), 200);
   for (const path of [
     '/package.json',
     '/.git/config',
     '/dist/index.js',
-    '/docs/playground/server.js',
-    '/docs/playground/../../package.json',
+    '/docs/examples/playground/server.js',
+    '/docs/examples/playground/../../../package.json',
     '/%',
     '//',
   ]) {
@@ -130,15 +130,14 @@ t.test('in Chromium', skipWithout('chromium'), async (t) => {
     const { html, metadata } = await convert.run({ bytes: markup, DOMParser });
     const found = await page.evaluate((html) => {
       const parsed = new window.DOMParser().parseFromString(html, 'text/html');
-      const all = (selector) => [...parsed.querySelectorAll(selector)];
       return {
         title: parsed.title,
-        scripts: all('script').map((script) => [script.type, JSON.parse(script.text)]),
-        embedded: all('body :is(img, iframe, svg, style)').length,
-        handlers: all('*').flatMap((node) =>
+        scripts: [...parsed.scripts].map((script) => [script.type, JSON.parse(script.text)]),
+        embedded: parsed.querySelectorAll('body :is(img, iframe, svg, style)').length,
+        handlers: [...parsed.querySelectorAll('*')].flatMap((node) =>
           node.getAttributeNames().filter((name) => /^(on|style)/.test(name)),
         ),
-        links: all('[href]')
+        links: [...parsed.querySelectorAll('[href]')]
           .map((node) => node.getAttribute('href'))
           .filter((href) => !/^(https:|#)/.test(href)),
       };

@@ -8,7 +8,7 @@ const project = await installCommand({ link: ['better-sqlite3'] });
 
 t.test('every command has help, and the manual has all that help names', async (t) => {
   const { ducted } = project();
-  const manual = readFileSync(join(root, 'docs/command.md'), 'utf8');
+  const manual = readFileSync(join(root, 'docs/running/command.md'), 'utf8');
   const overview = await ducted('--help');
   const names = [...overview.stdout.matchAll(/^ {2}(\w+)/gm)].map(([, name]) => name);
   t.equal(

@@ -12,7 +12,7 @@ import { skipWithout } from '../support/system.js';
 
 const root = fileURLToPath(new URL('../..', import.meta.url));
 const project = createProject(t);
-for (const { file, code } of readPage(join(root, 'docs/recipes.md')).blocks) {
+for (const { file, code } of readPage(join(root, 'docs/pipes/recipes.md')).blocks) {
   if (file) writeFileSync(join(project, file), code);
 }
 

@@ -41,7 +41,9 @@ const pathOf = (name) => fileURLToPath(new URL(`../../${name}`, import.meta.url)
 const read = (name) => readFileSync(pathOf(name), 'utf8');
 const wordsOf = (text) => String(text).match(/\w+/g) ?? [];
 const { exports } = JSON.parse(read('package.json'));
-const pages = readdirSync(pathOf('docs')).filter((name) => name.endsWith('.md'));
+const pages = readdirSync(pathOf('docs'), { recursive: true, encoding: 'utf8' }).filter((name) =>
+  name.endsWith('.md'),
+);
 const inCode = new Set(
   wordsOf(pages.map((page) => read(`docs/${page}`).match(/```[^]*?```|`[^`]+`/g)).join()),
 );

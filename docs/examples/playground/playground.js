@@ -1,4 +1,4 @@
-import { convert } from '../examples/article/article.js';
+import { convert } from '../article/article.js';
 import { play, record } from './steps.js';
 
 const $ = (id) => document.getElementById(id);
@@ -63,7 +63,7 @@ function showView() {
 }
 
 const openFile = (file) => file && open(file.name, () => file);
-const openSample = () => open('sample.xml', () => fetch('../examples/article/sample.xml'));
+const openSample = () => open('sample.xml', () => fetch('../article/sample.xml'));
 
 $('choose').addEventListener('click', () => $('file').click());
 $('file').addEventListener('change', ({ target }) => {

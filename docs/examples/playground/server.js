@@ -5,8 +5,8 @@ import { createServer } from 'node:http';
 import { extname } from 'node:path';
 import { parseArgs } from 'node:util';
 
-const ROOT = new URL('../../', import.meta.url);
-const PAGE = '/docs/playground/';
+const ROOT = new URL('../../../', import.meta.url);
+const PAGE = '/docs/examples/playground/';
 const TYPES = {
   '.html': 'text/html; charset=utf-8',
   '.css': 'text/css; charset=utf-8',

@@ -1,4 +1,4 @@
-// What the workflow keeps in the `detail` of records and entries. This is stored: see docs/workflow-format.md.
+// What the workflow keeps in the `detail` of records and entries. This is stored: see docs/workflows/workflow-format.md.
 import { randomUUID } from 'node:crypto';
 import type { Job, StateRecord, Status } from './ports.js';
 import type { RecordedError } from './recorded-error.js';

@@ -1,4 +1,4 @@
-// A large `meta` or context property is stored once, in the entry that brought it. This is stored: see docs/workflow-format.md.
+// A large `meta` or context property is stored once, in the entry that brought it. This is stored: see docs/workflows/workflow-format.md.
 import { isPlainObject } from '../../base/errors.js';
 import { decode } from './encoding.js';
 
