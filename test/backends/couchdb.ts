@@ -8,7 +8,7 @@ import { couchFor } from './fixtures/couch.js';
 import { listen } from './fixtures/ports.js';
 import { idsOf, LONG_NAMES, pushed } from './fixtures/records.js';
 
-const { standIn, options, request, get } = await couchFor(t);
+const { server, options, request, get } = await couchFor(t);
 const rowsOf = async (db) => (await get(`${db}/_all_docs?include_docs=true`)).rows;
 
 await t.test('creates its database on first use, also in a race', async (t) => {
@@ -136,7 +136,7 @@ await t.test('workers outlast a kill and a restart of the server', async (t) => 
   const [victim] = flock.start();
   await flock.reach(5);
   await flock.kill(victim);
-  await standIn?.restart();
+  await server?.restart();
   await flock.reach(ids.length);
   await flock.check(ids);
 });

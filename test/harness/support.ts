@@ -9,7 +9,7 @@ import pg from 'pg';
 import t from 'tap';
 import { exactly } from '../support/patterns.js';
 import { runNode, spawnNode } from '../support/process.js';
-import { startCouch, startPostgres, startRedis } from '../support/servers.js';
+import { startCouchStandIn, startPostgres, startRedis } from '../support/servers.js';
 import { skipWithout } from '../support/system.js';
 
 const support = (file) => new URL(`../support/${file}`, import.meta.url);
@@ -55,7 +55,7 @@ t.test('a missing program skips loudly, but fails in CI', async (t) => {
   const ask = evaluate(`import { skipWithout } from '${support('system.js').href}';
     console.log(JSON.stringify([skipWithout('chromium'), skipWithout('chromium', 'redis')]))`);
   const options = async (CI) => JSON.parse((await runNode(ask, { env: { ...env, CI } })).stdout);
-  const script = (CI) => runNode([support('system.js')], { env: { ...env, CI } });
+  const script = (CI) => runNode([support('system.js')], { env: { ...env, CI, COUCHDB_BIN: 'none' } });
 
   t.match(await options(''), exactly({ skip: undefined }, { skip: /apt-get install redis-server"/ }));
   t.strictSame(await options('true'), [{}, {}]);
@@ -90,7 +90,7 @@ t.test('the test Redis restarts with or without data', skipWithout('redis'), asy
 });
 
 t.test('the test CouchDB can be stopped and started again', async (t) => {
-  const server = await startCouch();
+  const server = await startCouchStandIn();
   t.teardown(server.stop);
   const put = { method: 'PUT', headers: { 'content-type': 'application/json', connection: 'close' } };
   await fetch(`${server.url}/db`, put);

@@ -11,7 +11,7 @@ import { fileURLToPath } from 'node:url';
 import { transformSync } from 'esbuild';
 import { readPage } from './markdown.js';
 import { runNode } from './process.js';
-import { startCouch, startPostgres, startRedis } from './servers.js';
+import { startCouchDB, startPostgres, startRedis } from './servers.js';
 import { skipWithout } from './system.js';
 
 const root = fileURLToPath(new URL('../..', import.meta.url));
@@ -19,7 +19,7 @@ const root = fileURLToPath(new URL('../..', import.meta.url));
 const servers = [
   { variable: 'POSTGRES_URL', needs: ['postgres'], start: startPostgres },
   { variable: 'REDIS_URL', needs: ['redis'], start: startRedis },
-  { variable: 'COUCHDB_URL', needs: [], start: startCouch },
+  { variable: 'COUCHDB_URL', needs: [], start: startCouchDB },
 ];
 
 /** Makes the folder that examples are written to and run in, which lasts as long as the test `t`. */

@@ -10,7 +10,7 @@ import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { succeed } from './process.js';
 import { READY, supervise } from './supervisor.js';
-import { program } from './system.js';
+import { findProgram, program } from './system.js';
 
 /**
  * PostgreSQL with its default durability. It also has `password` (which is in `url`), and `freshDatabase()`, which
@@ -79,8 +79,43 @@ export async function startRedis({ password } = {}) {
   };
 }
 
-/** express-pouchdb, in memory. Its data lasts through a restart, which drops every connection. */
-export async function startCouch() {
+/** CouchDB itself, with an admin's login in `url`, or where it is not installed, the stand-in. */
+export async function startCouchDB() {
+  const couchdb = findProgram('couchdb');
+  if (!couchdb) return startCouchStandIn();
+  const server = supervise('couchdb');
+  const inFolder = (name) => join(server.folder, name);
+  const password = `secret-${randomBytes(9).toString('hex')}`;
+  // A node with no name starts no epmd, which would outlive it. Idle schedulers would spin.
+  writeFileSync(inFolder('vm.args'), '+Bd -noinput +S 2 +sbwt none +sbwtdcpu none +sbwtdio none');
+  const settings = [
+    `COUCHDB_ARGS_FILE=${inFolder('vm.args')}`,
+    `COUCHDB_INI_FILES=${join(realpathSync(couchdb), '../../etc/default.ini')} ${inFolder('local.ini')}`,
+    'ERL_CRASH_DUMP_SECONDS=0',
+  ];
+  const launch = (port) => {
+    const sections = {
+      couchdb: `database_dir = ${inFolder('data')}\nview_index_dir = ${inFolder('data')}`,
+      smoosh: `state_dir = ${inFolder('data')}`,
+      cluster: 'q = 1',
+      chttpd: `bind_address = 127.0.0.1\nport = ${port}`,
+      chttpd_auth: 'iterations = 10',
+      admins: `ducted = ${password}`,
+      log: 'level = info',
+    };
+    const lines = Object.entries(sections).map(([name, text]) => `[${name}]\n${text}\n`);
+    writeFileSync(inFolder('local.ini'), lines.join(''));
+    return server.launch('env', [...settings, couchdb], /CouchDB has started on/);
+  };
+  const port = await server.onFreePort(launch);
+  return {
+    ...controls(server, { start: () => launch(port), halt: () => server.signal('SIGKILL') }),
+    url: `http://ducted:${password}@127.0.0.1:${port}`,
+  };
+}
+
+/** The stand-in for CouchDB: express-pouchdb, in memory. Its data lasts through a restart, which drops every connection. */
+export async function startCouchStandIn() {
   const server = supervise('couch');
   const script = fileURLToPath(new URL('couch.js', import.meta.url));
   const port = await server.onFreePort((port) => server.launch(process.execPath, [script, port], READY));

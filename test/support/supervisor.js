@@ -69,7 +69,7 @@ export function supervise(name, { user, lastSignal = 'SIGKILL' } = {}) {
           await start(port);
           return port;
         } catch (error) {
-          if (attempt < 5 && /already in use/i.test(error.message)) continue;
+          if (attempt < 5 && /already in use|eaddrinuse/i.test(error.message)) continue;
           await self.stop();
           throw error;
         }

@@ -13,12 +13,13 @@ const needs = {
   redis: { debian: 'redis-server', setting: 'REDIS_BIN', commands: ['redis-server'] },
   postgres: { debian: 'postgresql', setting: 'POSTGRES_BIN', commands: ['postgres'] },
   pgbouncer: { debian: 'pgbouncer', setting: 'PGBOUNCER_BIN', commands: ['pgbouncer'] },
-  node22: { conda: 'nodejs=22', setting: 'NODE22_BIN' },
-  node24: { conda: 'nodejs=24', setting: 'NODE24_BIN' },
-  node26: { conda: 'nodejs=26', setting: 'NODE26_BIN' },
+  node22: { conda: 'nodejs=22', setting: 'NODE22_BIN', file: 'bin/node' },
+  node24: { conda: 'nodejs=24', setting: 'NODE24_BIN', file: 'bin/node' },
+  node26: { conda: 'nodejs=26', setting: 'NODE26_BIN', file: 'bin/node' },
+  couchdb: { conda: 'couchdb=3', setting: 'COUCHDB_BIN', file: 'bin/couchdb', hasStandIn: true },
 };
 
-/** Debian has one version of Node, so the others come from conda-forge, each into a folder of the checkout. */
+/** What Debian lacks comes from conda-forge, each into a folder of the checkout. */
 const prefixOf = (name) => fileURLToPath(new URL(`../../node_modules/.cache/${name}`, import.meta.url));
 
 const inCi = process.env.CI === 'true';
@@ -27,9 +28,9 @@ const inCi = process.env.CI === 'true';
 export function findProgram(name) {
   if (!Object.hasOwn(needs, name))
     throw new Error(`${name} is not one of: ${Object.keys(needs).join(', ')}.`);
-  const { setting, commands, conda } = needs[name];
+  const { setting, commands, conda, file } = needs[name];
   if (process.env[setting]) return [process.env[setting]].find(isExecutable);
-  if (conda) return [join(prefixOf(name), 'bin/node')].find(isExecutable);
+  if (conda) return [join(prefixOf(name), file)].find(isExecutable);
   return search(commands, name === 'postgres' ? postgresFolders() : ['/usr/sbin']);
 }
 
@@ -118,7 +119,10 @@ function main() {
   if (ofDebian.length > 0 && process.getuid?.() === 0 && search(['apt-get'])) installFromDebian(ofDebian);
   if (search(['micromamba'])) wanted.filter((name) => needs[name].conda).forEach(installFromCondaForge);
 
-  const absent = missing();
+  for (const name of missing().filter((name) => needs[name].hasStandIn))
+    console.error(`${advice([name])} Until then its tests run on a stand-in.`);
+
+  const absent = missing().filter((name) => !needs[name].hasStandIn);
   if (absent.length === 0) return;
   const outcome = inCi
     ? 'Under CI=true no suite may be skipped.'

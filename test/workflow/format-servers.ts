@@ -1,29 +1,24 @@
 // What was stored on a server in each released format opens, whole, and goes on.
 import { readFileSync } from 'node:fs';
-import { couchdb } from 'ducted/workflow/couchdb';
 import { postgres } from 'ducted/workflow/postgres';
 import t from 'tap';
-import { startCouch, startPostgres } from '../support/servers.js';
+import { startPostgres } from '../support/servers.js';
 import { skipWithout } from '../support/system.js';
 import { onceQueue } from './fixtures/own.js';
 import { checkGoesOn, sample } from './fixtures/samples.js';
 import { eventually } from '../support/waiting.js';
+import { couchFor } from '../backends/fixtures/couch.js';
 import { pushed } from '../backends/fixtures/records.js';
 import pg from 'pg';
 import { once } from 'node:events';
 import { startOpener } from './fixtures/upgrading.js';
 
 await t.test('a CouchDB database of format 1 opens, and its documents go on', async (t) => {
-  const server = await startCouch();
-  t.teardown(server.stop);
-  await fetch(`${server.url}/orders`, { method: 'PUT' });
+  const { request, store } = await couchFor(t);
+  await request('PUT', 'orders?n=1');
   const docs = JSON.parse(readFileSync(sample('format-1.couchdb.json'), 'utf8'));
-  await fetch(`${server.url}/orders/_bulk_docs`, {
-    method: 'POST',
-    headers: { 'content-type': 'application/json' },
-    body: JSON.stringify({ docs: docs.map(({ _rev, ...doc }) => doc) }),
-  });
-  await checkGoesOn(t, { store: couchdb({ url: server.url, db: 'orders' }), queue: onceQueue() });
+  await request('POST', 'orders/_bulk_docs', JSON.stringify({ docs: docs.map(({ _rev, ...doc }) => doc) }));
+  await checkGoesOn(t, { store: store('orders'), queue: onceQueue() });
 });
 
 await t.test('PostgreSQL', skipWithout('postgres'), async (t) => {

@@ -32,6 +32,7 @@ export class CouchDatabase {
   readonly #db: string;
   readonly #nano: Nano.ServerScope;
   #ready: Promise<unknown> | undefined;
+  #isUnpartitioned = false;
 
   constructor(url: string, db: string) {
     this.server = new Server('couchdb()', url, { http: 'CouchDB', https: 'CouchDB' }, 'STORE_FAILED');
@@ -54,6 +55,8 @@ export class CouchDatabase {
 
   /** A document that other programs may have written, with its long integers as `parseExactly` gives them. */
   async fetchExactly(id: string): Promise<CouchDoc | undefined> {
+    // Asked for an id with no partition, CouchDB 3.3 sends two answers, which spoils the connection's next request.
+    if (!/^[^:]+:./s.test(id) && (await this.#isPartitioned())) return undefined;
     const [doc] = await this.fetch([id]);
     if (!mayBeRounded(doc)) return doc;
     // Not at first, since nano then leaves CouchDB's errors unread too.
@@ -108,12 +111,19 @@ export class CouchDatabase {
     return this.server.explain(Object.assign(new Error(reason), { statusCode: status }));
   }
 
+  async #isPartitioned(): Promise<boolean> {
+    this.#isUnpartitioned ||= !(await this.#request<{ props?: { partitioned?: true } }>({}, true)).props
+      ?.partitioned;
+    return !this.#isUnpartitioned;
+  }
+
   async #request<Answer>(request: Request, mayRepeat: boolean, mayRecreate = true): Promise<Answer> {
     try {
       await (this.#ready ??= this.#create());
       return (await this.#send(request, REQUEST_MS)) as Answer;
     } catch (error) {
       this.#ready = undefined;
+      this.#isUnpartitioned = false;
       // The server may close a connection that was kept alive just as it is used again.
       if (mayRepeat && /ECONNRESET|socket hang up|other side closed/.test((error as Error).message))
         return this.#request(request, false, mayRecreate);
