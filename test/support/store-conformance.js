@@ -1,4 +1,4 @@
-import { storeTests } from '../../dist/workflow/conformance/index.js';
+import { storeTests } from 'ducted/workflow/conformance';
 
 /** Runs the package's tests of a store. `makeStore(t)` gives one that is empty. */
 export async function storeConformance(t, makeStore) {

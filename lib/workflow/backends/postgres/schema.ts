@@ -64,10 +64,11 @@ async function readSchemaVersion(
   if (name === null) return { format: 0, hasSchema: schema !== null };
   if (!rows.some((table) => table.name === 'migrations'))
     refuse('has a schema "ducted" with the tables of some other program. Use another database');
-  const ledger = await client.query<{ format: number }>(
+  const ledger = await client.query<{ format: unknown }>(
     'SELECT max(format) AS format FROM ducted.migrations',
   );
-  const { format } = ledger.rows[0]!;
+  // The program may have given pg another parser for integers.
+  const format = Number(ledger.rows[0]!.format);
   if (format > FORMAT) throw newerFormat(`The database on ${server}`, format);
   return { format, hasSchema: true };
 }
