@@ -5,22 +5,6 @@ import { DURABLE_CASES } from './durable.js';
 import { GROUP_CASES } from './groups.js';
 import { RECORD_CASES } from './records.js';
 
-export type {
-  DurableStore,
-  Entry,
-  Job,
-  Listing,
-  Loaded,
-  Message,
-  NewMessage,
-  OpenStore,
-  SendOutcome,
-  StateRecord,
-  StoreSettings,
-  Tally,
-  Write,
-} from '../model/ports.js';
-
 /** One test of a store, for any test runner. */
 export interface StoreTest {
   readonly name: string;
