@@ -82,22 +82,25 @@ await t.test('PostgreSQL with odd settings', skipWithout('postgres'), async (t) 
     await t.rejects(postgres(url).open('orders'), { code: 'STORE_FAILED', message: /read-only/ });
   });
 
-  await t.test('a program that has given pg other parsers upgrades, writes and reads as any other', async (t) => {
-    const { INT8, INT4, BOOL, JSON: JSON_TYPE } = pg.types.builtins;
-    for (const type of [INT8, INT4, BOOL, JSON_TYPE]) {
-      const parser = pg.types.getTypeParser(type);
-      t.teardown(() => pg.types.setTypeParser(type, parser));
-      pg.types.setTypeParser(type, type === INT8 ? BigInt : String);
-    }
-    const url = await oddDatabase({});
-    const client = new pg.Client(url);
-    await client.connect();
-    await client.query(readFileSync(sample('format-1.sql'), 'utf8')).finally(() => client.end());
-    await (await postgres(url).open('orders')).close();
-    const opened = await postgres(url).open('orders');
-    t.teardown(() => opened.close());
-    const write = pushed('a');
-    t.strictSame(await opened.write([write]), [true]);
-    t.strictSame((await opened.load(['a'], false))[0].record, write.record);
-  });
+  await t.test(
+    'a program that has given pg other parsers upgrades, writes and reads as any other',
+    async (t) => {
+      const { INT8, INT4, BOOL, JSON: JSON_TYPE } = pg.types.builtins;
+      for (const type of [INT8, INT4, BOOL, JSON_TYPE]) {
+        const parser = pg.types.getTypeParser(type);
+        t.teardown(() => pg.types.setTypeParser(type, parser));
+        pg.types.setTypeParser(type, type === INT8 ? BigInt : String);
+      }
+      const url = await oddDatabase({});
+      const client = new pg.Client(url);
+      await client.connect();
+      await client.query(readFileSync(sample('format-1.sql'), 'utf8')).finally(() => client.end());
+      await (await postgres(url).open('orders')).close();
+      const opened = await postgres(url).open('orders');
+      t.teardown(() => opened.close());
+      const write = pushed('a');
+      t.strictSame(await opened.write([write]), [true]);
+      t.strictSame((await opened.load(['a'], false))[0].record, write.record);
+    },
+  );
 });

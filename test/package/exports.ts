@@ -28,12 +28,14 @@ const pinned = {
   },
   'ducted/workflow': {
     values: 'memory sqlite workflow',
-    types: `BanzaiHandler HandlerContext Inspection Queue SimpleQueue SimpleStore Store TransitionOptions Workflow
-      WorkflowOptions`,
+    types: `BanzaiHandler DurableStore Entry HandlerContext Inspection Job Listing Loaded Message NewMessage OpenQueue
+      OpenStore Queue QueueSettings SendOutcome SimpleQueue SimpleStore StateRecord Status Store StoreSettings Tally
+      TransitionOptions Workflow WorkflowOptions Write`,
   },
   'ducted/workflow/postgres': { values: 'postgres', types: '' },
   'ducted/workflow/couchdb': { values: 'couchdb', types: 'CouchStore' },
   'ducted/workflow/bullmq': { values: 'bullmq', types: '' },
+  'ducted/workflow/conformance': { values: 'storeTests', types: 'StoreTest' },
   'ducted/workflow/ui': { values: 'inspector', types: 'InspectorOptions' },
 };
 

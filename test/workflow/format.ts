@@ -52,23 +52,26 @@ await t.test('processes that have all seen format 1 upgrade the file once', asyn
   await checkGoesOn(t, { store: sqlite(file) });
 });
 
-await t.test('a process that is killed at any point of the upgrade leaves one format or the other', async (t) => {
-  const folder = t.testdir();
-  const whole = copyOfSample(folder);
-  const formats = [contentsOf(whole)];
-  await once(startOpener(t, whole), 'exit');
-  formats.push(contentsOf(whole));
+await t.test(
+  'a process that is killed at any point of the upgrade leaves one format or the other',
+  async (t) => {
+    const folder = t.testdir();
+    const whole = copyOfSample(folder);
+    const formats = [contentsOf(whole)];
+    await once(startOpener(t, whole), 'exit');
+    formats.push(contentsOf(whole));
 
-  const left = [];
-  for (let scripts = 1; ; scripts++) {
-    const file = copyOfSample(folder, `${scripts}.db`);
-    const [, signal] = await once(startOpener(t, file, scripts), 'exit');
-    if (!signal) break;
-    left.push(formats.indexOf(contentsOf(file)) + 1);
-    await checkGoesOn(t, { store: sqlite(file) });
-  }
-  t.match(left.join(''), /^1{3,}2$/);
-});
+    const left = [];
+    for (let scripts = 1; ; scripts++) {
+      const file = copyOfSample(folder, `${scripts}.db`);
+      const [, signal] = await once(startOpener(t, file, scripts), 'exit');
+      if (!signal) break;
+      left.push(formats.indexOf(contentsOf(file)) + 1);
+      await checkGoesOn(t, { store: sqlite(file) });
+    }
+    t.match(left.join(''), /^1{3,}2$/);
+  },
+);
 
 await t.test('state documents of format 1 open, and a newer one is refused', async (t) => {
   const stateStore = promiseStore();

@@ -30,7 +30,7 @@ async function check(t, backEnd, groupConcurrency) {
     const { done = 0, error = 0 } = await client.counts();
     return done + error;
   };
-  // Each round pushes into groups that are at work, and kills the oldest worker in the midst of it.
+  // Each round pushes into groups that are at work, and one of its documents kills a worker in the midst of it.
   for (let round = 0; round < KILLS; round++) {
     const batch = Array.from({ length: GROUPS * 8 * groupConcurrency }, (_, place) => {
       const n = docs.length + place;
@@ -38,18 +38,21 @@ async function check(t, backEnd, groupConcurrency) {
       // The ids are in no order that a store could follow by accident.
       return { id: `d${(n * 7919) % 1009}`, customer: `c${n % GROUPS}`, fate };
     });
-    const endedBefore = await ended();
+    batch[batch.length / 2].fate = 'deadly';
     docs.push(...batch);
     await client.pushMany(batch, { group: ({ customer }) => customer });
-    await eventually(async () => (await ended()) > endedBefore);
-    await kill(workers.shift());
-    workers.push(start());
-    await workers.at(-1).printed(/working/);
+    const dead = await Promise.race(workers.map(({ ended }, place) => ended.then(() => place)));
+    t.equal(workers[dead].signalCode, 'SIGKILL');
+    workers[dead] = start();
   }
   await eventually(async () => (await ended()) === docs.length, { timeoutMs: 200_000, everyMs: 50 });
 
   const firstStarts = new Map(
-    readFileSync(log, 'utf8').trim().split('\n').reverse().map((line) => line.split(' ')),
+    readFileSync(log, 'utf8')
+      .trim()
+      .split('\n')
+      .reverse()
+      .map((line) => line.split(' ')),
   );
   const runs = [];
   for (const doc of docs) {

@@ -11,12 +11,16 @@ await t.test('writes wait for the lock off the event loop, reads go on, and noth
   const file = join(t.testdir(), 'orders.db');
   const [started, mayEnd] = [gate(), gate()];
   const calls = [];
-  const orders = open(t, { store: sqlite(file) }).on('initial', async ({ data }) => {
-    calls.push(data.id);
-    started.open();
-    await mayEnd;
-    data.isDone = true;
-  }, { next: 'done' });
+  const orders = open(t, { store: sqlite(file) }).on(
+    'initial',
+    async ({ data }) => {
+      calls.push(data.id);
+      started.open();
+      await mayEnd;
+      data.isDone = true;
+    },
+    { next: 'done' },
+  );
   await orders.push({ id: 'committing' });
   await started;
 

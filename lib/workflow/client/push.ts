@@ -71,7 +71,7 @@ export async function pushMany(engine: Engine, documents: EncodedDocument[]): Pr
     if (ids.has(`${id}`)) throw duplicate(engine, id, NONE_STORED);
     ids.set(`${id}`, id);
   }
-  if (!ids.size) return allOf(documents.map((encoded) => push(engine, encoded)));
+  if (!ids.size && !docs) return allOf(documents.map((encoded) => push(engine, encoded)));
   if (store.createAll && !docs) return createAll(engine, documents);
   // To look and then to write is no transaction, so calls that share an id take turns. Another process can still come between.
   const keys = Array.from(ids.keys(), (id) => `${workflow}\0${id}`);
@@ -130,6 +130,8 @@ async function createAll(engine: Engine, documents: EncodedDocument[]): Promise<
 
 async function enqueue({ storage, reporter }: Engine, stored: DocumentState, id: Id): Promise<Id> {
   reporter.verbose(stored, 'pushed');
+  // The store has it queued once it has a place in its group.
+  if (stored.group !== undefined) return id;
   await storage.enqueue(jobOf(stored)).catch((cause) => {
     const fix = storage.needsSweeping
       ? 'A worker queues it once the queue is back.'

@@ -1,5 +1,6 @@
 import { DuctedError, describeValue } from '../../base/errors.js';
 import { isStoreRequired } from '../worker-switch.js';
+import { keepUntilSettled, settlesWithin } from '../../base/promises.js';
 import { batched } from './batcher.js';
 import { DocStoreAdapter } from './adapters/docs.js';
 import { inProcessQueue, simpleQueueAdapter } from './adapters/queue.js';
@@ -23,6 +24,9 @@ import type {
 import { checkStorableName, isFullBackend, type Settings } from '../model/settings.js';
 import { entriesOf, unpackContext, type PackedContext, type StoredContext } from '../model/stored-context.js';
 import { parseEvent, parseRecord, type Id, type DocumentState } from '../model/document-state.js';
+
+/** How long closing waits for the queue to take jobs. A worker makes again those that are lost. */
+const LAST_JOBS_MS = 2000;
 
 /** A document as it was loaded. `doc` is its stored text, and `externalDoc` what a doc store holds, where that is known. */
 export interface LoadedDocument {
@@ -50,6 +54,8 @@ export class Storage {
   readonly enqueue: (job: Job) => Promise<void>;
   /** Only for a store that `durable` accepts. */
   readonly send: (message: NewMessage) => Promise<SendOutcome>;
+  /** The jobs on their way to the queue for what the store has made due, which no call waits for. */
+  readonly #madeDue = new Set<Promise<unknown>>();
   readonly #load: (id: string) => Promise<Loaded | undefined>;
   readonly #peek: (id: string) => Promise<Loaded | undefined>;
 
@@ -66,7 +72,10 @@ export class Storage {
     let pollMs = 0;
     let identity: unknown = states ?? docStore;
     let storage: Storage | undefined;
-    const onDue = (job: Job): void => void storage?.enqueue(job).catch(queueSettings.onBackendError);
+    const onDue = (job: Job): void => {
+      if (storage)
+        keepUntilSettled(storage.#madeDue, storage.enqueue(job).catch(queueSettings.onBackendError));
+    };
     if (states && !isFullBackend(states)) store = new SimpleStoreAdapter(workflow, states as never);
     else if (!states && docStore)
       store = new SimpleStoreAdapter(workflow, docStore, {
@@ -202,6 +211,7 @@ export class Storage {
   }
 
   async close(): Promise<void> {
+    if (this.#madeDue.size) await settlesWithin(LAST_JOBS_MS, Promise.all(this.#madeDue));
     await this.queue.close().finally(() => this.store.close());
   }
 }
