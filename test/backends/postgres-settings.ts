@@ -60,7 +60,8 @@ await t.test('PostgreSQL with odd settings', skipWithout('postgres'), async (t) 
   })) {
     await t.test(`with ${name}, slow handlers run once and finish, with the queue in it too`, async (t) => {
       const url = await oddDatabase(settings);
-      const [calls, logged] = [[], []];
+      const calls: string[] = [];
+      const logged = [];
       const error = (line) => logged.push(line);
       const orders = workflow('orders', { store: postgres(url), queue: bullmq(url), error });
       t.teardown(() => orders.close());
