@@ -38,6 +38,19 @@ t.test("a pipe's final data is the output, and progress goes to standard error",
   t.hasStrict(await ducted('run lib/odd --log-level silent'), { stderr: '' });
 });
 
+t.test('a config in TypeScript is loaded or refused, and one that is not used is named', async (t) => {
+  const { ducted, write } = project({
+    'ducted.config.ts': 'export default { port: 1 as number };',
+    'scripts/made.js': script('export default (config) => pipe(map(() => config));'),
+  });
+  const expected = process.features.typescript
+    ? { code: 0, stdout: /port: 1/ }
+    : { code: 1, stderr: /ducted\.config\.ts cannot be loaded: .*TypeScript needs Node/ };
+  t.match(await ducted('run made'), expected);
+  write('ducted.config.js', 'export default { port: 2 };');
+  t.match(await ducted('run made'), { code: 0, stdout: /port: 2/, stderr: /and not ducted\.config\.ts/ });
+});
+
 t.test('the config is the file, then --set', async (t) => {
   const { ducted, json } = project({
     'ducted.config.js': "export default { port: 1, pin: '0', dry: true, db: { host: 'a', user: 'u' } };",

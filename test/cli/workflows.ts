@@ -1,3 +1,5 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import t from 'tap';
 import { exactly } from '../support/patterns.js';
 import { CONTROL, installCommand, jsonLines } from './fixtures/project.js';
@@ -27,7 +29,6 @@ const timeless = (text) => text.replace(/\d{4}-\S+Z/g, 'T'.repeat(20)).replace(/
 
 t.test('a document fails, is taken back, and is played to its end', async (t) => {
   const { ducted, json, start } = orders();
-  t.hasStrict(await ducted('status orders'), { code: 0, stdout: 'No documents.\n' });
   t.hasStrict(await ducted('push orders {"id":"A"} --meta {"by":"me"}'), {
     code: 0,
     stdout: 'A\n',
@@ -83,6 +84,7 @@ t.test('a document fails, is taken back, and is played to its end', async (t) =>
 
   t.strictSame(await json('prune orders --older-than 1h'), { deleted: 0 });
   t.hasStrict(await ducted('prune orders --older-than 0s'), { stdout: 'Deleted 2 documents.\n' });
+  t.hasStrict(await ducted('status orders'), { code: 0, stdout: 'No documents.\n' });
   const gone = await ducted('history orders 7 --json');
   t.match([gone.code, JSON.parse(gone.stdout)], exactly(1, { error: { code: 'NOT_FOUND' } }));
 });
@@ -144,6 +146,62 @@ t.test('a stopped worker commits the handler under way, and cancel pauses a docu
 
   t.match(await stop(await holding('late', '--timeout 10ms')), { code: 0, stderr: /aborted/ });
   t.match(await json('status orders late'), { state: 'initial', status: 'running', errors: { length: 0 } });
+});
+
+t.test('a command that adds no documents makes no store', async (t) => {
+  const { ducted, cwd } = orders();
+  for (const words of ['status orders', 'result orders A', 'play orders --status failed', 'ui orders']) {
+    const stderr = /^ducted: There is no store at .*orders\.db\. Is this the folder[^\n]*\n$/;
+    t.match(await ducted(words), { code: 1, stdout: /^$/, stderr }, words);
+  }
+  t.notOk(existsSync(join(cwd, '.ducted')));
+});
+
+t.test('failed documents are played together, and one is removed', async (t) => {
+  const { ducted, json, start } = orders();
+  const docs = Array.from({ length: 102 }, (_, id) => ({ id, bug: 'broken' }));
+  await ducted('push orders --input -', JSON.stringify(docs));
+  const worker = start('work orders');
+  await Promise.all(docs.map(({ id }) => worker.printed(new RegExp(` ${id} failed in the state error`))));
+  await stop(worker);
+  t.hasStrict(await ducted('remove orders 7'), { code: 0, stdout: 'Removed 7.\n' });
+  t.match(await ducted('play orders'), { code: 2, stderr: /needs an ID, or --status/ });
+  t.match(await ducted('play orders 1 --status failed'), { code: 2, stderr: /not both/ });
+  t.hasStrict(await ducted('play orders --status failed'), { stdout: 'Played 101 documents.\n' });
+  t.match(await ducted('remove orders 8'), { code: 1, stderr: /running/ });
+  t.strictSame(await json('status orders'), { paid: 101 });
+});
+
+t.test('ui serves the inspector on loopback, with a new token each time', async (t) => {
+  const { ducted, json, start } = orders();
+  await ducted('push orders {"id":"A"}');
+  const servers = [start('ui orders'), start('ui orders --read-only')];
+  t.teardown(() => Promise.all(servers.map(stop)));
+  const [open, readOnly] = await Promise.all(
+    servers.map((server) => server.printed(/^(http:\/\/127\.0\.0\.1:(\d+)\/)\?token=([\w-]{32})$/m)),
+  );
+  const cancel = async ([, url], [, , , token]) => {
+    const headers = { authorization: `Bearer ${token}`, 'content-type': 'application/json' };
+    return (await fetch(`${url}?api=cancel`, { method: 'POST', headers, body: '{"id":"A"}' })).status;
+  };
+  t.strictSame([await cancel(open, readOnly), await cancel(readOnly, readOnly)], [401, 403]);
+  t.equal(await cancel(open, open), 200);
+  t.hasStrict(await json('status orders A'), { state: 'initial', status: 'paused' });
+  t.match(await ducted(`ui orders --port ${open[2]}`), { code: 1, stderr: /is in use/ });
+  t.match(await ducted('ui orders --port http'), { code: 2, stderr: /must be a number/ });
+  t.hasStrict(await stop(servers[0]), { code: 0 });
+});
+
+t.test('work starts the schedule of a script', async (t) => {
+  const worker = project({
+    'scripts/ticks.js': `
+      import { every } from 'ducted/triggers';
+      import { workflow } from 'ducted/workflow';
+      export default workflow('ticks').on('initial', async () => {}, { next: 'done' });
+      export const triggers = (ticks) => [every(50, ticks)];`,
+  }).start('work ticks');
+  await worker.printed(/finished in the state done/);
+  t.hasStrict(await stop(worker), { code: 0 });
 });
 
 t.test('a worker that cannot work says so, and fails', async (t) => {

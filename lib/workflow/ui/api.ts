@@ -64,6 +64,8 @@ export const ACTIONS: { [Name in keyof Actions]: Call<Actions[Name] | void> } = 
 };
 
 function filterOf(params: Params): Filter {
+  // A misspelt field would widen a bulk action.
+  params.allowOnly(['state', 'status', 'waiting', 'search', 'cause', 'action', 'after']);
   const waiting = params.choice('waiting', ['true', 'false']);
   return {
     state: params.optional('state'),

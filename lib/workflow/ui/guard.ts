@@ -42,7 +42,9 @@ export class Guard {
     const origin = URL.canParse(headers.origin) ? new URL(headers.origin) : undefined;
     // A proxy may have put its own target into Host.
     const isProxied = origin && origin.hostname !== name && this.#hosts.includes(origin.hostname);
-    if (origin?.host === host || isProxied) return;
+    const defaultPort = origin?.protocol === 'https:' ? 443 : 80;
+    const isOwn = origin && [origin.host, `${origin.hostname}:${origin.port || defaultPort}`].includes(host);
+    if (isOwn || isProxied) return;
     throw new DuctedError(
       'FORBIDDEN',
       `The inspector does not answer pages of ${describeValue(headers.origin)}. Behind a proxy, list the public name in the option allowedHosts.`,

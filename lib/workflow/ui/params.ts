@@ -1,4 +1,5 @@
 import { assertArgument } from '../../base/checks.js';
+import { describeValue, DuctedError } from '../../base/errors.js';
 
 /** The fields of a request's query and body, checked as they are read. An empty one counts as left out. */
 export class Params {
@@ -6,6 +7,16 @@ export class Params {
 
   constructor(fields: Record<string, unknown>) {
     this.#fields = fields;
+  }
+
+  /** Refuses any field but these, and those that every call has. */
+  allowOnly(names: readonly string[]): void {
+    const unknown = Object.keys(this.#fields).find((name) => !['api', 'workflow', ...names].includes(name));
+    if (unknown === undefined) return;
+    throw new DuctedError(
+      'BAD_ARGUMENT',
+      `This call has no field ${describeValue(unknown)}. It has: ${names.join(', ')}.`,
+    );
   }
 
   optional(name: string): string | undefined {
