@@ -5,6 +5,7 @@ import { decode, encode } from '../model/encoding.js';
 /** Where a step of `from(pipe)` says that its transition leads. */
 export const JUMP: unique symbol = Symbol('jump');
 const SHADOWED: unique symbol = Symbol('shadowed');
+const GIVEN: unique symbol = Symbol('given');
 
 /** What the workflow puts on the contexts of a handler. */
 interface GivenProps {
@@ -23,12 +24,28 @@ export interface HandlerRunProps extends Record<string, unknown> {
   readonly [JUMP]: { to?: Jump };
   /** The user's own `ctx.failure`, while the workflow's takes its place in the error state. */
   readonly [SHADOWED]?: object;
+  readonly [GIVEN]: GivenProps;
+}
+
+/** One prototype serves all runs: V8 makes hidden classes for each new one, which took a tenth of a worker's time. */
+const PROTOTYPE = {};
+for (const name of ['key', 'documentId', 'failure', 'log'] satisfies (keyof GivenProps)[]) {
+  Object.defineProperty(PROTOTYPE, name, {
+    enumerable: true,
+    get(this: HandlerRunProps) {
+      return this[GIVEN][name];
+    },
+    set(this: HandlerRunProps, value: unknown) {
+      Object.defineProperty(this, name, { value, writable: true, enumerable: true, configurable: true });
+    },
+  });
 }
 
 /** `context` is the stored `{ meta, props }`. */
 export function createProps(context: string, given: GivenProps): HandlerRunProps {
   const { meta, props = {} } = decode(context) as { meta: unknown; props?: Record<string, unknown> };
-  const created = Object.assign(Object.create(given) as HandlerRunProps, props, { meta, [JUMP]: {} });
+  const created = Object.assign(Object.create(PROTOTYPE) as HandlerRunProps, props);
+  Object.assign(created, { meta, [JUMP]: {}, [GIVEN]: given });
   if (!given.failure || !('failure' in props)) return created;
   delete created.failure;
   return Object.assign(created, { [SHADOWED]: { failure: props.failure } });
@@ -40,7 +57,10 @@ export function encodeContext(
   maxBytes: number,
   onDropped: (error: Error) => void,
 ): string {
-  const { meta, ...own } = Object.fromEntries(Object.entries({ ...props[SHADOWED], ...props }));
+  const meta = `{"meta":${encode(props.meta, 'meta', maxBytes)}`;
+  if (!props[SHADOWED] && Object.keys(props).length === 1) return `${meta}}`;
+  const own = Object.fromEntries(Object.entries({ ...props[SHADOWED], ...props }));
+  delete own.meta;
   // A logger or an Error under these names is usual, and serves its handler without being stored.
   for (const name of ['log', 'failure']) {
     try {
@@ -51,5 +71,5 @@ export function encodeContext(
     }
   }
   const stored = Object.keys(own).length ? `,"props":${encode(own, 'ctx', maxBytes)}` : '';
-  return `{"meta":${encode(meta, 'meta', maxBytes)}${stored}}`;
+  return `${meta}${stored}}`;
 }

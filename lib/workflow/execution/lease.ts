@@ -141,7 +141,8 @@ export class Lease implements LoadedDocument {
     for (let unsure = false; !this.lost; unsure = true) {
       const now = Date.now();
       const dueAt = Math.ceil(patch.leased ? now + this.#leaseMs : (patch.dueAt ?? now));
-      const next = Object.assign({}, current, patch, {
+      // Spreading copies the shape of `current`. Assigned to an empty object, so many fields would make a slow dictionary.
+      const next = Object.assign({ ...current }, patch, {
         leased: !!patch.leased,
         begun:
           patch.leased ||
