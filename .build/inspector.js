@@ -3,29 +3,35 @@ import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 
 const PAGE = 'lib/workflow/ui/page';
-/** dagre's own bundle holds graphlib. */
-const BUNDLED = ['preact', '@dagrejs/dagre', '@dagrejs/graphlib'];
 
 async function bundle(entry) {
-  const { outputFiles } = await build({
+  const { outputFiles, metafile } = await build({
     entryPoints: [`${PAGE}/${entry}`],
     bundle: true,
     minify: true,
     write: false,
+    metafile: true,
     target: 'es2022',
     jsx: 'automatic',
     jsxImportSource: 'preact',
     legalComments: 'none',
   });
-  return outputFiles[0].text;
+  return licencesOf(Object.keys(metafile.inputs)) + outputFiles[0].text;
 }
 
-const licences = BUNDLED.map((name) => {
-  const text = readFileSync(`node_modules/${name}/LICENSE`, 'utf8').replaceAll('\r', '');
-  return `/*! ${name}\n\n${text.trim()}\n*/\n`;
-});
+/** A comment for each package that these files are from, and for its dependencies, which it may have bundled itself. */
+function licencesOf(files) {
+  const names = new Set(files.flatMap((file) => /.*node_modules\/((?:@[^/]+\/)?[^/]+)/.exec(file)?.[1] ?? []));
+  const read = (name, file) => readFileSync(`node_modules/${name}/${file}`, 'utf8').replaceAll('\r', '');
+  for (const name of names) {
+    const { dependencies = {} } = JSON.parse(read(name, 'package.json'));
+    for (const dependency of Object.keys(dependencies)) names.add(dependency);
+  }
+  return [...names].map((name) => `/*! ${name}\n\n${read(name, 'LICENSE').trim()}\n*/\n`).join('');
+}
+
 const assets = {
-  script: licences.join('') + (await bundle('main.tsx')),
+  script: await bundle('main.tsx'),
   style: await bundle('styles/index.css'),
   icon: `data:image/svg+xml;base64,${readFileSync('docs/examples/playground/icon.svg', 'base64')}`,
 };
