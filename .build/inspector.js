@@ -21,7 +21,9 @@ async function bundle(entry) {
 
 /** A comment for each package that these files are from, and for its dependencies, which it may have bundled itself. */
 function licencesOf(files) {
-  const names = new Set(files.flatMap((file) => /.*node_modules\/((?:@[^/]+\/)?[^/]+)/.exec(file)?.[1] ?? []));
+  const names = new Set(
+    files.flatMap((file) => /.*node_modules\/((?:@[^/]+\/)?[^/]+)/.exec(file)?.[1] ?? []),
+  );
   const read = (name, file) => readFileSync(`node_modules/${name}/${file}`, 'utf8').replaceAll('\r', '');
   for (const name of names) {
     const { dependencies = {} } = JSON.parse(read(name, 'package.json'));
