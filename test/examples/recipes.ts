@@ -12,11 +12,13 @@ import { skipWithout } from '../support/system.js';
 
 const root = fileURLToPath(new URL('../..', import.meta.url));
 const project = createProject(t);
-for (const { file, code } of readPage(join(root, 'docs/pipes/recipes.md')).blocks) {
-  if (file) writeFileSync(join(project, file), code);
+for (const page of ['docs/pipes/recipes.md', 'docs/pipes/testing.md']) {
+  for (const { file, code } of readPage(join(root, page)).blocks) {
+    if (file) writeFileSync(join(project, file), code);
+  }
 }
 
-t.test('the tests of "Testing a step" pass in Vitest', async (t) => {
+t.test('the tests on the page about testing pass in Vitest', async (t) => {
   const vitest = join(root, 'node_modules/vitest/vitest.mjs');
   const args = [vitest, 'run', '--reporter=json', '--no-cache', '--testTimeout=60000'];
   const { code, stdout, stderr } = await runNode(args, { cwd: project });
