@@ -70,10 +70,15 @@ for (const [entry, { values, types }] of Object.entries(pinned)) {
     [],
     `the docs name all of ${entry}`,
   );
+  t.strictSame(
+    wordsOf(values).filter((name) => !new RegExp(`\`${name}[(\`]`).test(read('docs/api.md'))),
+    [],
+    `the API page lists the values of ${entry}`,
+  );
 }
 
 t.strictSame(
-  pages.filter((page) => !read('README.md').includes(`(docs/${page})`)),
+  pages.filter((page) => page !== 'README.md' && !read('docs/README.md').includes(`(${page})`)),
   [],
-  'the README links every page',
+  'the index links every page',
 );

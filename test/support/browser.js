@@ -25,12 +25,12 @@ export async function openPage(browser, options) {
   return { page, faults };
 }
 
-/** Serves `files`, a map from path to content, under a policy that forbids eval and inline script. Gives the origin. */
-export async function serve(t, files) {
+/** Serves `files`, a map from path to content, by default under a policy that forbids eval and inline script. Gives the origin. */
+export async function serve(t, files, policy = "default-src 'self'") {
   const server = createServer(({ url }, response) => {
     response.writeHead(Object.hasOwn(files, url) ? 200 : 204, {
       'content-type': `${/\.m?js$/.test(url) ? 'text/javascript' : 'text/html'}; charset=utf-8`,
-      'content-security-policy': "default-src 'self'",
+      'content-security-policy': policy,
     });
     response.end(files[url]);
   });

@@ -3,6 +3,7 @@
 // - A block marked exactly `js` or `ts` runs as a module, in its page's folder, and must exit with 0 by itself.
 // - Its `// => text` comments, if it has any, are its whole standard output.
 // - A block that opens with `// file: NAME`, or is marked like `csv file=NAME`, is written there instead.
+// - A `ts` block whose NAME ends in .js must be both: it is run as JavaScript, and checked as TypeScript.
 // - POSTGRES_URL, REDIS_URL and COUCHDB_URL lead to empty servers, on a page whose blocks mention them.
 import { mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -99,7 +100,8 @@ export async function checkTypes(project, pages) {
   const sources = new Map();
   for (const page of pages) {
     for (const { line, language, file, code } of readPage(join(root, page)).blocks.filter(isUsed)) {
-      const path = join('types', page, file ?? `example-${line}.${language}`);
+      const name = file ?? `example-${line}.${language}`;
+      const path = join('types', page, language === 'ts' ? name.replace(/\.js$/, '.ts') : name);
       write(join(project, path), code);
       if (/\.[cm]?ts$/.test(path)) sources.set(path, { page, line: file ? line + 1 : line });
     }
