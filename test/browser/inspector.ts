@@ -39,6 +39,7 @@ t.test('in Chromium', skipWithout('chromium'), async (t) => {
     t.notMatch(page.url(), TOKEN, 'the token has left the address');
     await shop.settle({ id: 'D', bug: 'No box 2' });
     await link(page, 'error: 2 failed').waitFor();
+    t.strictSame(await page.locator('.diagram g.failure').allTextContents(), ['2 failed']);
     await page.getByRole('link', { name: /No box #/ }).click();
     await listed(page, ['D', 'B']);
     await page.goBack();

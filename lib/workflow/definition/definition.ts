@@ -96,6 +96,11 @@ export class Definition {
     return [...this.#states.values()].flat();
   }
 
+  /** The state that only leads into a pipe, for clients that push without knowing its first step. */
+  get entrance(): string | undefined {
+    return this.#entrance?.state;
+  }
+
   /** In the order in which they are tried. */
   of(state: string): readonly Transition[] {
     return this.#states.get(state) ?? [];

@@ -18,6 +18,7 @@ export async function overviewOf(engine: Engine, descriptor: WorkflowDescriptor)
   const empty = {
     initialState,
     errorState,
+    entrance: engine.definition.entrance,
     transitions,
     counts: [],
     failures: [],

@@ -63,6 +63,8 @@ export interface Count {
 export interface Overview {
   initialState: string;
   errorState: string;
+  /** A state that only leads into a pipe. It is shown only while documents are in it. */
+  entrance?: string;
   transitions: { from: string; to?: string; label: string }[];
   counts: Count[];
   /** Of the newest failed documents, the commonest first. `id` is that of the newest one. */

@@ -29,7 +29,9 @@ interface Progress {
 /** A node for each state, with the steps of its handlers, marked with how far the document has come. */
 export function stepTreeOf(definition: Definition, { row, passed, position }: Progress): StepNode[] {
   const budget = { left: MAX_NODES };
-  return definition.states.map((state) => {
+  const { entrance } = definition;
+  const others = definition.states.filter((state) => state !== entrance);
+  return (row.state === entrance ? [entrance, ...others] : others).map((state) => {
     const transitions = definition.of(state);
     const node = stateNode(state, transitions, budget);
     const mark = markIn(state, row);

@@ -4,7 +4,7 @@ import { formatCount } from '../../../text/text.js';
 import type { Count, Overview } from '../protocol.js';
 import { CATEGORIES, countOf } from './counts.js';
 import { listHref } from './hooks.js';
-import { draw, NODE, type Link } from './layout.js';
+import { draw, NODE, type Link, type StateGraph } from './layout.js';
 
 /** A diagram that would have to shrink more than this scrolls. */
 const MIN_ZOOM = 0.7;
@@ -19,11 +19,8 @@ export function Diagram({ workflow, overview }: { workflow: string; overview: Ov
     return () => observer.disconnect();
   }, []);
 
-  const { states, links } = graphOf(overview, room < 2 * NODE.width);
-  const { width, height, nodes, edges } = useMemo(
-    () => draw(states, links),
-    [JSON.stringify([states, links])],
-  );
+  const graph = graphOf(overview, room < 2 * NODE.width);
+  const { width, height, nodes, edges } = useMemo(() => draw(graph), [JSON.stringify(graph)]);
   const zoom = Math.max(MIN_ZOOM, Math.min(1, room / width));
   return (
     <div class="diagram" ref={frame}>
@@ -44,7 +41,7 @@ export function Diagram({ workflow, overview }: { workflow: string; overview: Ov
               <path d="M0 0 8 4 0 8z" />
             </marker>
           ))}
-          {edges.map(({ path, kind = 'plain', label, labelAt }, index) => (
+          {edges.map(({ path, kind, label, labelAt }, index) => (
             <g key={index} class={kind}>
               <path d={path} marker-end={`url(#${kind})`} />
               {labelAt && <text {...labelAt}>{label}</text>}
@@ -104,20 +101,25 @@ function State(props: {
 }
 
 /** The defined states, and any others that documents are in. An arrow to the error state shows where some have failed. */
-function graphOf(overview: Overview, isNarrow: boolean): { states: string[]; links: Link[] } {
-  const { initialState, errorState, transitions, counts, failures } = overview;
-  const failedIn = [...new Set(failures.map(({ state }) => state))]
-    .filter((state) => state !== errorState)
-    .sort();
-  const links: Link[] = [
-    { to: initialState },
-    ...transitions,
-    ...failedIn.map((from): Link => ({ from, to: errorState, kind: 'failure' })),
+function graphOf(overview: Overview, isNarrow: boolean): StateGraph {
+  const { initialState, errorState, entrance, counts, failures, sampleSize } = overview;
+  const occupied = counts.map(({ state }) => state).sort();
+  const transitions = overview.transitions
+    .filter(({ from }) => from !== entrance || occupied.includes(from))
+    // A handler that only hears of failures leads nowhere.
+    .filter(({ from, to }) => from !== errorState || to !== undefined);
+  const links: Link[] = [{ to: initialState }, ...transitions];
+  const failedIn = [...new Set(failures.map(({ state }) => state))].filter((state) => state !== errorState);
+  const named = [
+    ...links.flatMap(({ from, to }) => [from, to]),
+    ...occupied,
+    ...failures.flatMap(({ state }) => [state, errorState]),
   ];
-  const named = [...links.flatMap(({ from, to }) => [from, to]), ...counts.map(({ state }) => state).sort()];
+  const more = countOf(counts, 'failed') > sampleSize ? '+' : '';
+  const failureLinks = failedIn.sort().map((from) => {
+    const count = failures.reduce((sum, each) => sum + (each.state === from ? each.count : 0), 0);
+    return { from, label: `${formatCount(count)}${more}${isNarrow ? '' : ' failed'}` };
+  });
   const states = [...new Set(named)].filter((state) => state !== undefined);
-  const last = transitions.findLast(({ from }) => from !== errorState);
-  if (isNarrow && last && states.includes(errorState))
-    links.push({ from: last.to ?? last.from, to: errorState, kind: 'order' });
-  return { states, links };
+  return { states, links, errorState, failureLinks, isNarrow };
 }
