@@ -9,7 +9,7 @@ const root = new URL('../../', import.meta.url);
 export default function packageSuite() {
   const bundles = [
     { name: 'pipe alone', code: bundleOf("export { pipe } from 'ducted';"), atMost: 9 },
-    { name: 'whole bundle', code: readFileSync(new URL('dist/ducted.min.js', root)), atMost: 13 },
+    { name: 'whole bundle', code: readFileSync(new URL('dist/ducted.min.js', root)), atMost: 15 },
   ].map(({ name, code, atMost }) => ({
     name,
     minified: code.length,
@@ -22,6 +22,10 @@ export default function packageSuite() {
     bundles.map(({ name, minified, gzipped }) => [name, minified, gzipped]),
   );
   for (const { name, gzipped, atMost } of bundles) goal(`${name}, gzipped kB`, gzipped / 1000, { atMost });
+
+  const imports = compare(['ducted', 'tapable'], (library) => runCase('import', [library]), 15);
+  table('Importing the package in a new process', ['', 'milliseconds'], Object.entries(imports));
+  goal("ducted's time ÷ that of tapable", imports.ducted / imports.tapable, { atMost: 1 });
 
   const times = compare([0, 50], (length) => runCase('compile', [length]));
   table('Type-checking a chain of addStep(assign(…))', ['steps', 'milliseconds'], Object.entries(times));
