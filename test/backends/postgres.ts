@@ -26,6 +26,12 @@ await t.test('the PostgreSQL store', skipWithout('postgres'), async (t) => {
     await t.rejects(workflow('orders', { store: postgres(server.url) }).push({}), /needs a queue/);
   });
 
+  await t.test('with mustExist, adds nothing to a database without workflows', async (t) => {
+    const url = await server.freshDatabase();
+    await t.rejects(async () => postgres(url).open('orders', { mustExist: true }), { code: 'NO_STORE' });
+    t.strictSame(await sql(url, "SELECT 1 FROM pg_namespace WHERE nspname = 'ducted'"), []);
+  });
+
   await t.test('commits a batch in one transaction, or not at all', async (t) => {
     const url = await server.freshDatabase();
     const store = await open(t, url);
