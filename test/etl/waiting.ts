@@ -69,3 +69,29 @@ t.test('a wait that has timed out rejects its record, and takes no later message
   t.strictSame(rejected, [[1, 'TIMEOUT']]);
   t.strictSame(records, [{ id: 1 }, { id: 2, answer: 'yes' }]);
 });
+
+t.test('async records that precede a waiting one go on, and a stalled sink stops the pipe', async (t) => {
+  let started = 0;
+  const count = async () => started++;
+  const review = pipe({ count, hold: (ctx) => (ctx.data.id === 700 ? waitFor('go')(ctx) : ctx.done()) });
+  const seen = [];
+  let resume;
+  const sink = ({ id }) => {
+    seen.push(id);
+    if (id === 1000) return new Promise((resolve) => (resume = resolve));
+  };
+  const ids = Array.from({ length: 5000 }, (_, id) => id);
+  const run = etl()
+    .use(review)
+    .use(sink)
+    .run(ids.map((id) => ({ id })));
+
+  await eventually(() => started > 700);
+  t.strictSame(seen, ids.slice(0, 700));
+  run.send('go');
+  await eventually(() => resume);
+  t.ok(started <= 1001 + 2 * 256, `it has read ahead to ${started}`);
+  resume();
+  await run;
+  t.strictSame(seen, ids);
+});

@@ -1,7 +1,8 @@
 import { isThenable } from '../../base/errors.js';
 import { addAbortListener } from '../../base/abort.js';
 import { fromWeb, closeSource } from './close-source.js';
-import type { Backpressure } from './backpressure.js';
+import { repeatAfter, type Backpressure } from './backpressure.js';
+import { IdleFlush } from './idle-flush.js';
 import type { Stage } from './stage.js';
 
 /** Pushes the records that a component's result stands for, without flushing the chunk. Rejects if the result does. */
@@ -69,11 +70,9 @@ function emitIterator(stage: Stage, iterator: Iterator<unknown>, waiting?: Backp
     }
     if (open) iterator.return?.();
   };
-  let pending = waiting ?? emitUntilBlocked();
+  const pending = waiting ?? emitUntilBlocked();
   if (!pending) return;
-  const emitting = (async () => {
-    for (; pending; pending = emitUntilBlocked()) await pending;
-  })();
+  const emitting = repeatAfter(pending, emitUntilBlocked);
   stage.session.waitUntil(emitting);
   return emitting;
 }
@@ -82,23 +81,19 @@ async function emitAsyncIterable(stage: Stage, source: AsyncIterable<unknown>): 
   const iterator = source[Symbol.asyncIterator]();
   let open = true;
   let reading: Promise<IteratorResult<unknown>> | undefined;
-  let flushing = stage.flushChunk();
-  let isFlushScheduled = false;
-  // `nextTick` runs only once no promise is ready, that is, when the source is idle: flush the partial chunk then.
-  const flushWhenIdle = (): void => {
-    isFlushScheduled = false;
-    flushing = stage.flushChunk() ?? flushing;
-  };
+  const idleFlush = new IdleFlush(stage);
   const pull = async (): Promise<void> => {
     while (stage.hasDemand) {
-      const next = await (reading = iterator.next());
-      if (next.done) return void (open = false);
+      idleFlush.schedule();
+      reading = iterator.next();
+      const next = await reading;
+      open = !next.done;
+      if (!open) return;
+      const flushing = idleFlush.takePending();
       if (flushing) await flushing;
-      flushing = undefined;
       if (!stage.hasDemand) return;
       const pending = stage.push(next.value);
       if (pending) await pending;
-      else if (!isFlushScheduled) process.nextTick(((isFlushScheduled = true), flushWhenIdle));
     }
   };
   let dispose!: () => void;
@@ -110,7 +105,7 @@ async function emitAsyncIterable(stage: Stage, source: AsyncIterable<unknown>): 
   } finally {
     dispose();
     // Wait for the flush even if the source failed, so that earlier records come before its error.
-    await flushing;
+    await idleFlush.takePending();
     if (open) await closeSource(source, iterator, reading);
   }
 }
