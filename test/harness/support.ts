@@ -47,7 +47,7 @@ t.test('a child process has none of tap in it', async (t) => {
 t.test('a missing program skips loudly, but fails in CI', async (t) => {
   const nowhere = join(t.testdir(), 'absent');
   const found = process.execPath;
-  const present = ['CHROMIUM', 'POSTGRES', 'PGBOUNCER', 'NODE22', 'NODE24'].map((name) => [
+  const present = ['CHROMIUM', 'POSTGRES', 'PGBOUNCER', 'OPENSSL', 'NODE22', 'NODE24'].map((name) => [
     `${name}_BIN`,
     found,
   ]);

@@ -13,6 +13,7 @@ const needs = {
   redis: { debian: 'redis-server', setting: 'REDIS_BIN', commands: ['redis-server'] },
   postgres: { debian: 'postgresql', setting: 'POSTGRES_BIN', commands: ['postgres'] },
   pgbouncer: { debian: 'pgbouncer', setting: 'PGBOUNCER_BIN', commands: ['pgbouncer'] },
+  openssl: { debian: 'openssl', setting: 'OPENSSL_BIN', commands: ['openssl'] },
   node22: { conda: 'nodejs=22', setting: 'NODE22_BIN', file: 'bin/node' },
   node24: { conda: 'nodejs=24', setting: 'NODE24_BIN', file: 'bin/node' },
   node26: { conda: 'nodejs=26', setting: 'NODE26_BIN', file: 'bin/node' },

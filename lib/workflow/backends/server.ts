@@ -9,7 +9,21 @@ export const CLOSE_TIMEOUT_MS = 2000;
 
 const UNREACHABLE =
   /\bE(CONN[A-Z]+|NOTFOUND|AI_AGAIN|TIMEDOUT|PIPE|NOENT|(HOST|NET)UNREACH)\b|no answer in|timeout|error happened in your connection|connection (terminated|is closed)|terminating connection|database system is/i;
-const REFUSED = /password|authenticat|authoriz|WRONGPASS|NOAUTH/i;
+
+/** For each sign that no connection can be had, the fix. The first that fits counts. */
+const CONNECTION_FIXES: [RegExp, string][] = [
+  [
+    /certificate's altnames|self.signed certificate|unable to (verify the first|get local issuer) certificate/i,
+    "Use the host name that its certificate has. If the issuer is your own, name the issuer's file in NODE_EXTRA_CA_CERTS.",
+  ],
+  [/password|authenticat|authoriz|WRONGPASS|NOAUTH/i, 'Check the user and the password in the URL.'],
+  [/statement pooling mode/, 'Use a pool in transaction or session mode.'],
+  [
+    /timeout exceeded when trying to connect|query_wait_timeout|no more connections allowed|too many clients|max number of clients/,
+    'Check that it runs, and that it and any pooler before it have connections to spare.',
+  ],
+  [UNREACHABLE, 'Check that it runs, and that the URL is right.'],
+];
 
 /** A server's address. All errors about that server are made here, so that none can show its password. */
 export class Server {
@@ -52,9 +66,7 @@ export class Server {
     const said = (error.message || `${code}`).replace(/\.$/, '');
     const text = hidePassword(said, this.#text);
     const cause = Object.assign(new Error(text), code !== undefined && { code });
-    const fix = REFUSED.test(said)
-      ? 'Check the user and the password in the URL.'
-      : UNREACHABLE.test(said) && 'Check that it runs, and that the URL is right.';
+    const [, fix] = CONNECTION_FIXES.find(([sign]) => sign.test(said)) ?? [];
     return fix
       ? new DuctedError('CANNOT_CONNECT', `Cannot connect to ${this.name}: ${text}. ${fix}`, { cause })
       : new DuctedError(this.#failed, `${this.name}: ${text}.`, { cause });

@@ -11,13 +11,33 @@ import type { QueueConnection } from './connection.js';
 /** How long a notification may lag behind the answer to the statement that sent it. */
 const NOTIFY_MS = 2000;
 
+const NO_RIGHT_STATE = '42501';
+/** No such table, function or schema. */
+const MISSING_STATES = ['42P01', '42883', '3F000'];
+
 export function connectToPostgres(bull: typeof Bull, server: Server): QueueConnection {
   // Left to itself, BullMQ opens a pool for each queue and each worker, and migrates in each.
   const pool = new PostgresPool(server.url);
 
   // BullMQ finds its tables by the search path. PgBouncer refuses or drops that as a start-up parameter.
-  const setSearchPath = (client: Pg.PoolClient): Promise<unknown> =>
-    client.query(`SET search_path TO ${bull.DEFAULT_SCHEMA}`);
+  // Its statements also race with each other, which a stricter isolation level would fail.
+  const setUpSession = (client: Pg.PoolClient): Promise<unknown> =>
+    client.query(
+      `SET search_path TO ${bull.DEFAULT_SCHEMA}; SET default_transaction_isolation TO 'read committed'`,
+    );
+
+  const migrate = async (client: Pg.PoolClient): Promise<void> => {
+    // A schema that is up to date is only read, which needs no right to create anything.
+    const version = await bull.assertSchemaCompatibility(client as never).catch(() => 0);
+    if (version >= bull.LATEST_SCHEMA_VERSION) return;
+    await bull.runMigrations(client as never).catch((error: Pg.DatabaseError) => {
+      if (error.code !== NO_RIGHT_STATE) throw error;
+      throw new DuctedError(
+        'QUEUE_FAILED',
+        `This user may not read, create or upgrade the schema "${bull.DEFAULT_SCHEMA}" on ${server.name} (${error.message}). Open the workflow once as the database's owner, and grant this user that schema's tables and sequences.`,
+      );
+    });
+  };
 
   /** BullMQ would check the schema again for each queue and worker, and one whose check was cut off never recovers. */
   class Connection extends bull.PostgresConnection {
@@ -40,14 +60,20 @@ export function connectToPostgres(bull: typeof Bull, server: Server): QueueConne
             `${server.name} passes no notifications on, as with a pooler in transaction or statement mode, and BullMQ needs them. Give bullmq() the server's own address, or a pool in session mode. postgres() can keep this one.`,
           );
         }
-        await setSearchPath(client);
+        await setUpSession(client);
         // The pool calls it for each new connection.
         const verify = (next: Pg.PoolClient, done: (error?: unknown) => void): void =>
-          void setSearchPath(next).then(() => done(), done);
+          void setUpSession(next).then(() => done(), done);
         Object.assign(pool.driver.options, { verify });
-        await bull.runMigrations(client as never);
+        await migrate(client);
       }),
-    send: (work) => work(),
+    send: (work) =>
+      work().catch(async (error: Pg.DatabaseError) => {
+        if (!MISSING_STATES.includes(error.code!)) throw error;
+        // The schema was dropped, which is how this queue is wiped.
+        await pool.withClient(migrate);
+        return work();
+      }),
     // A notification wakes every worker, and a job is one row.
     wakeAnother: async () => {},
     removeIfOrphaned: async () => {},
