@@ -69,7 +69,10 @@ await t.test('through PgBouncer', skipWithout('postgres', 'pgbouncer'), async (t
 
   await t.test('the store names the fix in statement mode', async (t) => {
     const url = await startPgBouncer(t, await server.freshDatabase(), 'statement');
-    await t.rejects(postgres(url).open('orders'), /statement pooling mode. Use a pool in transaction or session mode/);
+    await t.rejects(
+      postgres(url).open('orders'),
+      /statement pooling mode. Use a pool in transaction or session mode/,
+    );
   });
 
   await t.test(
@@ -96,7 +99,10 @@ await t.test('the queue on PostgreSQL', skipWithout('postgres'), async (t) => {
 
   await t.test('works where transactions are serializable, also as workers race to migrate', async (t) => {
     const url = await server.freshDatabase();
-    await sql(url, `ALTER DATABASE ${new URL(url).pathname.slice(1)} SET default_transaction_isolation TO serializable`);
+    await sql(
+      url,
+      `ALTER DATABASE ${new URL(url).pathname.slice(1)} SET default_transaction_isolation TO serializable`,
+    );
     await Promise.all(['a', 'b', 'c'].map((name) => works(t, { queue: bullmq(url) }, name)));
   });
 
@@ -119,7 +125,9 @@ await t.test('the queue on PostgreSQL', skipWithout('postgres'), async (t) => {
     const url = await server.freshDatabase();
     const options = { store: memory(), queue: bullmq(url), concurrency: 1, leaseMs: 1000, error() {} };
     const [started, held] = [gate(), gate()];
-    const flow = workflow('orders', options).on('initial', async () => (started.open(), held), { next: 'done' });
+    const flow = workflow('orders', options).on('initial', async () => (started.open(), held), {
+      next: 'done',
+    });
     t.teardown(() => flow.close());
     await flow.pushMany([{}, {}, {}]);
     await started;
@@ -164,29 +172,33 @@ await t.test('on Redis', skipWithout('redis'), async (t) => {
     await isRefused(t, `${await startRedisWith(t, '')}?keyPrefix=app:`, /keyPrefix.*Leave it out/);
   });
 
-  await t.test('TLS works once its issuer is trusted, as the refusal says', skipWithout('openssl'), async (t) => {
-    const [key, certificate] = ['key', 'certificate'].map((name) => join(t.testdirName, name));
-    t.testdir();
-    const request = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost';
-    await succeed(program('openssl'), [...request.split(' '), '-keyout', key, '-out', certificate]);
-    const files = `tls-key-file "${key}"\ntls-cert-file "${certificate}"`;
-    const { port } = new URL(
-      await startRedisWith(t, (port) => `port 0\ntls-port ${port}\ntls-auth-clients no\n${files}`),
-    );
-    const url = `rediss://localhost:${port}?family=4`;
-    const flow = workflow('orders', { store: memory(), queue: bullmq(url) });
-    await t.rejects(flow.push({}), { code: 'CANNOT_CONNECT', message: /NODE_EXTRA_CA_CERTS/ });
-    await flow.close();
+  await t.test(
+    'TLS works once its issuer is trusted, as the refusal says',
+    skipWithout('openssl'),
+    async (t) => {
+      const [key, certificate] = ['key', 'certificate'].map((name) => join(t.testdirName, name));
+      t.testdir();
+      const request = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost';
+      await succeed(program('openssl'), [...request.split(' '), '-keyout', key, '-out', certificate]);
+      const files = `tls-key-file "${key}"\ntls-cert-file "${certificate}"`;
+      const { port } = new URL(
+        await startRedisWith(t, (port) => `port 0\ntls-port ${port}\ntls-auth-clients no\n${files}`),
+      );
+      const url = `rediss://localhost:${port}?family=4`;
+      const flow = workflow('orders', { store: memory(), queue: bullmq(url) });
+      await t.rejects(flow.push({}), { code: 'CANNOT_CONNECT', message: /NODE_EXTRA_CA_CERTS/ });
+      await flow.close();
 
-    const source = `import { memory, workflow } from 'ducted/workflow';
+      const source = `import { memory, workflow } from 'ducted/workflow';
       import { bullmq } from 'ducted/workflow/bullmq';
       const flow = workflow('orders', { store: memory(), queue: bullmq('${url}') });
       flow.on('initial', async ({ data }) => void (data.paid = true));
       console.log((await flow.result(await flow.push({}))).paid);
       await flow.close();`;
-    const env = { NODE_EXTRA_CA_CERTS: certificate };
-    t.match(await runNode(['--input-type=module', '--eval', source], { env }), { code: 0, stdout: 'true' });
-  });
+      const env = { NODE_EXTRA_CA_CERTS: certificate };
+      t.match(await runNode(['--input-type=module', '--eval', source], { env }), { code: 0, stdout: 'true' });
+    },
+  );
 
   await t.test('a replica is refused', async (t) => {
     await isRefused(t, await startRedisWith(t, `replicaof 127.0.0.1 ${await closedPort(t)}`), /replica/);

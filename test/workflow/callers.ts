@@ -128,3 +128,20 @@ for (const [kind, makeStore] of Object.entries(docStores)) {
     );
   }
 }
+
+await t.test("a state store's this.log writes to the verbose log, as in Banzai", async (t) => {
+  const [inner, lines] = [promiseStore(), []];
+  const stateStore = {
+    load(id, done) {
+      this.log('loading %s', id);
+      inner.load(id).then((doc) => done(null, doc), done);
+    },
+    save(doc, done) {
+      this.log('saving');
+      inner.save(doc).then((saved) => done(null, saved), done);
+    },
+  };
+  for (const verbose of [undefined, (line) => lines.push(line)])
+    await through(open(t, { store: undefined, stateStore, verbose }).on('initial', nothing));
+  t.ok(lines.includes('saving') && lines.some((line) => /^loading \S+$/.test(line)));
+});

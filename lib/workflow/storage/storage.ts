@@ -1,3 +1,4 @@
+import { format } from 'node:util';
 import { DuctedError, describeValue } from '../../base/errors.js';
 import { isStoreRequired } from '../worker-switch.js';
 import { keepUntilSettled, settlesWithin } from '../../base/promises.js';
@@ -76,12 +77,17 @@ export class Storage {
       if (storage)
         keepUntilSettled(storage.#madeDue, storage.enqueue(job).catch(queueSettings.onBackendError));
     };
-    if (states && !isFullBackend(states)) store = new SimpleStoreAdapter(workflow, states as never);
+    if (states && !isFullBackend(states))
+      store = new SimpleStoreAdapter(workflow, states as never, {
+        log: (...parts) => settings.verbose?.(format(...parts)),
+      });
     else if (!states && docStore)
       store = new SimpleStoreAdapter(workflow, docStore, {
-        property: settings.embedStateInDocProp,
-        maxBytes: settings.maxDocBytes,
-        onWarning: queueSettings.onBackendError,
+        embedding: {
+          property: settings.embedStateInDocProp,
+          maxBytes: settings.maxDocBytes,
+          onWarning: queueSettings.onBackendError,
+        },
       });
     else {
       const port = (states as Store | undefined) ?? fallback();
@@ -200,7 +206,7 @@ export class Storage {
   missing(id: Id): DuctedError {
     return new DuctedError(
       'NOT_FOUND',
-      `The workflow ${describeValue(this.workflow)} has no document ${describeValue(id)}. It was never pushed here, or it was pruned.`,
+      `The workflow ${describeValue(this.workflow)} has no document ${describeValue(id)}. It was never pushed here, or it was pruned or removed.`,
     );
   }
 

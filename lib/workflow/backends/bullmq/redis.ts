@@ -20,7 +20,10 @@ const REFUSALS: [RegExp, string][] = [
     /unknown command .(eval|select)/i,
     "is a Sentinel, or runs no scripts. Give bullmq() the primary's own address, and leave EVAL enabled there",
   ],
-  [/ioredis prefixes/, `is given a keyPrefix, which BullMQ does not support. Leave it out: all keys begin with ${PREFIX}:`],
+  [
+    /ioredis prefixes/,
+    `is given a keyPrefix, which BullMQ does not support. Leave it out: all keys begin with ${PREFIX}:`,
+  ],
   [/READONLY/, "is a read-only replica. Give bullmq() the primary's address"],
   [
     /^NOPERM|user executing the script/,

@@ -6,7 +6,7 @@ import type { SimpleStore } from '../../model/ports.js';
 import type { Id } from '../../model/document-state.js';
 import { metaOf } from '../../model/stored-context.js';
 import { Refusal, saveOrRefuse } from './refusal.js';
-import { withMeta } from './with-meta.js';
+import { withProperty } from './with-property.js';
 import { callUserMethod, idIn, isConflict, loadOwn, type Fields } from './call.js';
 
 /** A doc store. Documents pass as encoded text, without the `_rev` that belongs to the store. */
@@ -61,7 +61,7 @@ export class DocStoreAdapter {
   }
 
   #storeFor(context: string): SimpleStore {
-    return withMeta(this.#store, () => metaOf(context));
+    return withProperty(this.#store, 'meta', () => metaOf(context));
   }
 }
 

@@ -16,7 +16,7 @@ import { callUserMethod, idIn, isConflict, loadOwn, type Fields } from './call.j
 import { fieldsOf, inPlaceOf, saveNew, textOf } from './docs.js';
 import { saveOrRefuse } from './refusal.js';
 import { versionAt, withEntry, withoutOldest, type StoredEntry } from './versions.js';
-import { withMeta } from './with-meta.js';
+import { withProperty } from './with-property.js';
 
 /** A record and its history as one JSON object: a state document, or the state inside a document. */
 interface StoredState extends Omit<StateRecord, 'id'> {
@@ -33,6 +33,8 @@ interface Embedding {
   readonly onWarning: (error: Error) => void;
 }
 
+type Log = (...parts: unknown[]) => void;
+
 /** Room for the id and the revision that a store adds. */
 const ID_BYTES = 128;
 
@@ -48,9 +50,13 @@ export class SimpleStoreAdapter implements OpenStore {
   readonly #embedding: Embedding | undefined;
   #hasWarned = false;
 
-  constructor(workflow: string, store: SimpleStore, embedding?: Embedding) {
+  constructor(
+    workflow: string,
+    store: SimpleStore,
+    { embedding, log }: { embedding?: Embedding; log?: Log },
+  ) {
     this.#workflow = workflow;
-    this.#store = store;
+    this.#store = log ? withProperty(store, 'log', () => log) : store;
     this.#property = embedding?.property;
     this.#embedding = embedding;
     if (!mutexes.has(store)) mutexes.set(store, new KeyedMutex());
@@ -171,7 +177,7 @@ export class SimpleStoreAdapter implements OpenStore {
   /** The meta is inside the document, so before a first `load` it may not be known. */
   #storeFor(record?: StateRecord, history?: readonly Entry[]): SimpleStore {
     if (!this.#property) return this.#store;
-    return withMeta(this.#store, () => {
+    return withProperty(this.#store, 'meta', () => {
       const { context, packed } = record ? parseRecord(record) : {};
       if (!packed || !history) return context ? metaOf(context) : {};
       return metaOf(unpackContext(packed.stored, (seq) => parseEvent(history[seq]!.detail).texts!).context);
