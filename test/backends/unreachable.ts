@@ -170,6 +170,27 @@ void t.test('with real servers', skipWithout('postgres', 'redis'), async (t) => 
     },
   );
 
+  void t.test('a worker that starts in an outage, after its workflow has connected, gets work', async (t) => {
+    const redis = await started(t, startRedis());
+    const logged = [];
+    const flow = workflow('early', {
+      store: memory(),
+      queue: bullmq(redis.url),
+      error: (line) => logged.push(line),
+    });
+    t.teardown(() => flow.close());
+    await flow.counts();
+    await redis.halt();
+    flow.on('initial', async () => {}, { next: 'done' });
+    await eventually(() => logged.length);
+    await redis.start();
+    // The second comes to a worker that waits for jobs.
+    for (const id of ['a', 'b'])
+      t.strictSame(await flow.result(await flow.push({ id }), { signal: AbortSignal.timeout(20_000) }), {
+        id,
+      });
+  });
+
   void t.test('a connection to Redis that goes silent is replaced', async (t) => {
     const { url, freeze } = await relay(t, redis.url);
     const flow = workflow('silent', { store: memory(), queue: bullmq(url), error() {} });

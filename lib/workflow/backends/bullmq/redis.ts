@@ -82,6 +82,8 @@ export function connectToRedis(
       `${PREFIX}:probe:b`,
     );
     client.on('error', onError);
+    // Each worker copies these options for a connection of its own, and gives a lazy one up if its first try fails.
+    client.options.lazyConnect = false;
   };
 
   return {
