@@ -145,3 +145,13 @@ await t.test("a state store's this.log writes to the verbose log, as in Banzai",
     await through(open(t, { store: undefined, stateStore, verbose }).on('initial', nothing));
   t.ok(lines.includes('saving') && lines.some((line) => /^loading \S+$/.test(line)));
 });
+
+await t.test('a new id is a UUID of version 7, and differs from others of its millisecond', async (t) => {
+  const orders = open(t);
+  const before = Date.now();
+  const ids = (await orders.pushMany(Array.from({ length: 100 }, () => ({})))).map(String);
+  const times = ids.map((id) => parseInt(id.replace('-', '').slice(0, 12), 16));
+  t.ok(ids.every((id) => /^[\da-f]{8}-[\da-f]{4}-7[\da-f]{3}-[89ab][\da-f]{3}-[\da-f]{12}$/.test(id)));
+  t.ok(times.every((time) => time >= before && time <= Date.now()));
+  t.equal(new Set(ids).size, 100);
+});

@@ -1,10 +1,10 @@
-import { randomUUID } from 'node:crypto';
 import { assertArgument, checkOptions } from '../../base/checks.js';
 import { DuctedError, describeValue, toError } from '../../base/errors.js';
 import { encode } from '../model/encoding.js';
 import type { Engine } from '../execution/engine.js';
 import { idIn } from '../storage/adapters/call.js';
 import { SimpleStoreAdapter } from '../storage/adapters/states.js';
+import { newId } from '../model/new-id.js';
 import type { Write } from '../model/ports.js';
 import { checkStorableName, type Settings } from '../model/settings.js';
 import {
@@ -186,7 +186,7 @@ function prepare(
   encoded: EncodedDocument,
   adopted: { id: Id; doc: string } | undefined,
 ): { current: DocumentState; write: Write } {
-  const { id = randomUUID(), doc } = adopted ?? encoded;
+  const { id = newId(), doc } = adopted ?? encoded;
   const { packed, texts } = packContext(encoded.context, undefined, 0);
   const current = Object.assign(initialState(engine, id, encoded, adopted?.id), { packed });
   const { state: to, updatedAt: now } = current;

@@ -3,6 +3,7 @@ import type { OpenStore, Store } from '../model/ports.js';
 import type { Case, Open } from './cases.js';
 import { DURABLE_CASES } from './durable.js';
 import { GROUP_CASES } from './groups.js';
+import { RANDOM_CASES } from './random-changes.js';
 import { RECORD_CASES } from './records.js';
 
 /** One test of a store, for any test runner. */
@@ -35,7 +36,7 @@ export function storeTests(makeStore: () => Store | PromiseLike<Store>): StoreTe
       format,
       run: async () => run(await makeStore(), format, body),
     }));
-  return [...testsOf(1, RECORD_CASES), ...testsOf(2, DURABLE_CASES), ...testsOf(2, GROUP_CASES)];
+  return [...testsOf(1, RECORD_CASES), ...testsOf(2, { ...DURABLE_CASES, ...GROUP_CASES, ...RANDOM_CASES })];
 }
 
 async function run(store: Store, format: 1 | 2, body: Case): Promise<void> {

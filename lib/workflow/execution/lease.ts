@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { DuctedError, describeValue } from '../../base/errors.js';
 import type { Run } from '../../core/types.js';
 import type { Entry, StateRecord } from '../model/ports.js';
+import { copyState } from '../model/copy-state.js';
 import { serializeRecord, type DocumentState } from '../model/document-state.js';
 import { Refusal } from '../storage/adapters/refusal.js';
 import { startWatchdog } from '../storage/event-loop.js';
@@ -141,8 +142,7 @@ export class Lease implements LoadedDocument {
     for (let unsure = false; !this.lost; unsure = true) {
       const now = Date.now();
       const dueAt = Math.ceil(patch.leased ? now + this.#leaseMs : (patch.dueAt ?? now));
-      // Spreading copies the shape of `current`. Assigned to an empty object, so many fields would make a slow dictionary.
-      const next = Object.assign({ ...current }, patch, {
+      const next = Object.assign(copyState(current), patch, {
         leased: !!patch.leased,
         begun:
           patch.leased ||
@@ -186,7 +186,9 @@ function staysAhead(firstVersion: number, lastVersion: number, isToWait: boolean
 
 /** The leases of one process, kept alive by one timer that runs only while there are any. A watched store needs none. */
 export class Leases {
-  readonly #held = new Set<Lease>();
+  /** Not a Set: the tables that one discards keep ended leases alive through the young collections, at a cost of 5%. */
+  readonly #held: (Lease | undefined)[] = [];
+  readonly #freeSlots: number[] = [];
   readonly #leaseMs: number;
   readonly #onBackendError: (error: unknown) => void;
   #timer: NodeJS.Timeout | undefined;
@@ -204,7 +206,8 @@ export class Leases {
     work: (lease: Lease) => Promise<Result>,
   ): Promise<Result> {
     const lease = new Lease(storage, found, this.#leaseMs, this.#onBackendError);
-    this.#held.add(lease);
+    const slot = this.#freeSlots.pop() ?? this.#held.length;
+    this.#held[slot] = lease;
     if (storage.isWatched) this.#unwatch ??= storage.store.watch!((record) => this.#onChange(record));
     else
       this.#timer ??= setInterval(
@@ -214,23 +217,27 @@ export class Leases {
     try {
       return await work(lease);
     } finally {
-      this.#held.delete(lease);
+      this.#held[slot] = undefined;
+      this.#freeSlots.push(slot);
       lease.release();
-      if (!this.#held.size) this.#rest();
+      if (this.#freeSlots.length === this.#held.length) {
+        this.#held.length = this.#freeSlots.length = 0;
+        this.#rest();
+      }
     }
   }
 
   close(): void {
     this.#rest();
-    for (const lease of this.#held) lease.lose();
+    for (const lease of this.all()) lease.lose();
   }
 
   all(): Lease[] {
-    return [...this.#held];
+    return this.#held.filter((lease) => lease !== undefined);
   }
 
   #onChange({ id, version }: StateRecord): void {
-    for (const lease of this.#held) if (lease.current.id === id) lease.onChange(version);
+    for (const lease of this.#held) if (lease?.current.id === id) lease.onChange(version);
   }
 
   #rest(): void {

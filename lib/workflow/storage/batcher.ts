@@ -22,7 +22,7 @@ export function batched<Item, Answer>(
 ): (item: Item) => Promise<Answer> {
   let waiting: Request<Item, Answer>[] = [];
   /** The reads that may still be shared. One under way may be older than what its next caller knows. */
-  const unsent = new Map<string, Promise<Answer>>();
+  let unsent = new Map<string, Promise<Answer>>();
   let head = 0;
   let busy = false;
 
@@ -39,6 +39,8 @@ export function batched<Item, Answer>(
     for (const request of repeated.reverse()) waiting[--head] = request;
     // Not at every batch, which would take quadratic time over a million items.
     if (head * 2 >= waiting.length) [waiting, head] = [waiting.slice(head), 0];
+    // An old Map would keep its deleted entries alive through the young collections.
+    if (!waiting.length) unsent = new Map();
     return [...batch.values()];
   };
 

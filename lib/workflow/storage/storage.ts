@@ -141,12 +141,14 @@ export class Storage {
       ({ record }) => record.id,
       sizeOf,
     );
-    const add = this.isWatched
-      ? (job: Job) => queue.add([job])
-      : batched<Job, void>(
-          (jobs) => queue.add(jobs),
-          ({ id }) => id,
-        );
+    // Without a queue of its own, adding only wakes the worker.
+    const add =
+      !given && !(store instanceof SimpleStoreAdapter)
+        ? (job: Job) => queue.add([job])
+        : batched<Job, void>(
+            (jobs) => queue.add(jobs),
+            ({ id }) => id,
+          );
     this.enqueue = (job) => (job.dueAt >= NEVER ? Promise.resolve() : add(job));
     this.send = gather(
       (messages: NewMessage[]) => store.send!(messages),

@@ -16,6 +16,9 @@ const APPLICATION_ID = 0x64756374;
 /** How long another process may keep the file locked. */
 const BUSY = { timeoutMs: 30_000, maxDelayMs: 4 };
 
+/** For the statements that run for every document: a driver makes an array several times faster than an object. */
+export const AS_ARRAYS = { arrays: true };
+
 /** One connection to a workflow file, at the present format. Its errors name the file. */
 export class SqliteFile {
   readonly #path: string;
@@ -45,9 +48,9 @@ export class SqliteFile {
     this.#db = openSqlite(path);
   }
 
-  sql<Row>(text: string): SqliteStatement<Row> {
+  sql<Row>(text: string, options?: typeof AS_ARRAYS): SqliteStatement<Row> {
     let statement = this.#statements.get(text);
-    if (!statement) this.#statements.set(text, (statement = this.#db.prepare<never>(text)));
+    if (!statement) this.#statements.set(text, (statement = this.#db.prepare<never>(text, options)));
     return statement;
   }
 
@@ -80,6 +83,8 @@ export class SqliteFile {
     // Nothing is written before the file is known to be ours, and no newer than we are.
     const format = await this.read(() => this.#format());
     await this.read(() => this.#db.exec('PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL'));
+    // SQLite's own default. better-sqlite3 makes the cache eight times as large, and many a commit scans all of it.
+    await this.read(() => this.#db.exec('PRAGMA cache_size = -2000'));
     if (format === FORMAT) return;
     await this.write(() => {
       // Another process may have got there first.

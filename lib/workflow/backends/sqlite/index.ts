@@ -17,18 +17,10 @@ import {
   type Tally,
   type Write,
 } from '../../model/ports.js';
-import {
-  countsOf,
-  DEFAULT_SETTINGS,
-  toJob,
-  toMessage,
-  toRecord,
-  type JobRow,
-  type MessageRow,
-  type RecordRow,
-} from '../records.js';
-import { Changes, JOB, ONE } from './changes.js';
-import { SqliteFile } from './file.js';
+import { countsOf, DEFAULT_SETTINGS, toMessage, type MessageRow } from '../records.js';
+import { Changes, ONE } from './changes.js';
+import { AS_ARRAYS, SqliteFile } from './file.js';
+import { JOB, readJob, readRecord, RECORD, type JobColumns, type RecordColumns } from './rows.js';
 
 /**
  * Keeps documents, states and the queue in one file, for any number of processes on one machine. The file and its folder
@@ -49,8 +41,6 @@ export function sqlite(path: string): Store {
   };
 }
 
-const RECORD = `${JOB}, documents.state, documents.status, updated_at AS updatedAt, doc_at AS docAt, documents.detail,
-  waits_for AS waitsFor, group_name AS "group", blocked, received`;
 /** The records that tallies and the indexes for listing leave out. */
 const LEASED =
   'FROM documents INDEXED BY documents_due WHERE workflow = ? AND leased = 1 AND lane IS NOT NULL';
@@ -60,6 +50,7 @@ class SqliteStore implements OpenStore, DurableStore {
   readonly #file: SqliteFile;
   readonly #workflow: string;
   readonly #settings: StoreSettings;
+  readonly #leasedRows = new Map<string, number>();
 
   constructor(file: SqliteFile, workflow: string, settings: StoreSettings) {
     this.#file = file;
@@ -68,15 +59,19 @@ class SqliteStore implements OpenStore, DurableStore {
   }
 
   async load(ids: readonly string[], withDocs: boolean): Promise<(Loaded | undefined)[]> {
-    const doc = withDocs ? ', (SELECT doc FROM history WHERE document = n AND seq = doc_at) AS doc' : '';
+    const doc = withDocs ? '(SELECT doc FROM history WHERE document = n AND seq = doc_at)' : 'NULL';
     // One statement for all, since each takes and drops a file lock. CROSS fixes the order of the join.
-    const rows = await this.#select<RecordRow & { place: number; doc?: string }>(
-      `SELECT wanted.key AS place, ${RECORD}${doc} FROM json_each(?) AS wanted
+    const rows = await this.#select<[...RecordColumns, place: number, doc: string | null]>(
+      `SELECT ${RECORD}, wanted.key, ${doc} FROM json_each(?) AS wanted
        CROSS JOIN documents ON workflow = ? AND documents.id = wanted.value`,
       [JSON.stringify(ids), this.#workflow],
+      AS_ARRAYS,
     );
     const loaded = ids.map((): Loaded | undefined => undefined);
-    for (const row of rows) loaded[row.place] = { record: toRecord(row), doc: row.doc };
+    for (const row of rows) {
+      const [place, text] = row.slice(-2) as [number, string | null];
+      loaded[place] = { record: readRecord(row), doc: text ?? undefined };
+    }
     return loaded;
   }
 
@@ -132,13 +127,14 @@ class SqliteStore implements OpenStore, DurableStore {
          WHERE (SELECT 1 ${DUE} AND lane = lanes.value AND leased = ranks.value >> 1 AND begun = ranks.value & 1)`,
       );
       // A bare `LIMIT ?` has SQLite plan the statement anew at each call.
-      const oldest = this.#file.sql<JobRow>(
+      const oldest = this.#file.sql<JobColumns>(
         `SELECT ${JOB} ${DUE} AND lane = ? AND leased = ? AND begun = ? ORDER BY due_at LIMIT ? + 0`,
+        AS_ARRAYS,
       );
       return ranks
         .all(JSON.stringify(lanes), this.#workflow, by)
         .flatMap(({ lane, rank }) =>
-          oldest.all(this.#workflow, by, lane, rank >> 1, rank & 1, limit).map(toJob),
+          oldest.all(this.#workflow, by, lane, rank >> 1, rank & 1, limit).map(readJob),
         )
         .sort(byUrgency)
         .slice(0, limit);
@@ -159,7 +155,7 @@ class SqliteStore implements OpenStore, DurableStore {
       : after === undefined
         ? ['true']
         : [`n < (SELECT n FROM documents WHERE ${ONE})`, workflow, after];
-    const rows = await this.#select<RecordRow>(
+    const rows = await this.#select<RecordColumns>(
       `SELECT ${RECORD} FROM documents WHERE n IN (SELECT n FROM (
          SELECT n, id FROM tallies AS kind CROSS JOIN documents ON n IN (
            SELECT n FROM documents INDEXED BY ${index}
@@ -170,8 +166,9 @@ class SqliteStore implements OpenStore, DurableStore {
          ORDER BY ${order} LIMIT ?
        )) ORDER BY ${order}`,
       [...cursor, limit, workflow, ...filters, workflow, ...cursor, ...filters, limit],
+      AS_ARRAYS,
     );
-    return rows.map(toRecord);
+    return rows.map(readRecord);
   }
 
   async tally(): Promise<Tally[]> {
@@ -203,14 +200,14 @@ class SqliteStore implements OpenStore, DurableStore {
     this.#file.close();
   }
 
-  #select<Row>(sql: string, values: (string | number | null)[]): Promise<Row[]> {
-    return this.#file.read(() => this.#file.sql<Row>(sql).all(...values));
+  #select<Row>(sql: string, values: (string | number | null)[], options?: typeof AS_ARRAYS): Promise<Row[]> {
+    return this.#file.read(() => this.#file.sql<Row>(sql, options).all(...values));
   }
 
   /** Calls `work` in one transaction, and then tells of the records that it has made due. */
   async #change<Result>(work: (changes: Changes) => Result): Promise<Result> {
     const [result, jobs] = await this.#file.write(() => {
-      const changes = new Changes(this.#file, this.#workflow);
+      const changes = new Changes(this.#file, this.#workflow, this.#leasedRows);
       return [work(changes), changes.finish(this.#settings.groupConcurrency)] as const;
     });
     for (const job of jobs) this.#settings.onDue(job);

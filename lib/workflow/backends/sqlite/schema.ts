@@ -68,16 +68,5 @@ export const MIGRATIONS = [
      PRIMARY KEY (workflow, status, waiting, state)
    ) WITHOUT ROWID;
    INSERT INTO tallies
-     SELECT workflow, status, waiting, state, count(*) FROM documents WHERE leased = 0 OR lane IS NULL GROUP BY 1, 2, 3, 4;
-   ${tallyTrigger('INSERT', 'new')} ${tallyTrigger('UPDATE', 'new')}
-   ${tallyTrigger('UPDATE', 'old')} ${tallyTrigger('DELETE', 'old')}`,
+     SELECT workflow, status, waiting, state, count(*) FROM documents WHERE leased = 0 OR lane IS NULL GROUP BY 1, 2, 3, 4;`,
 ];
-
-/** Counts the new row in, or the old one out. It is part of the migration to format 2, and so never changes. */
-function tallyTrigger(event: string, row: 'new' | 'old'): string {
-  return `CREATE TRIGGER tally_${event.toLowerCase()}_${row} AFTER ${event} ON documents
-     WHEN ${row}.leased = 0 OR ${row}.lane IS NULL BEGIN
-       INSERT INTO tallies VALUES (${row}.workflow, ${row}.status, ${row}.waiting, ${row}.state, ${row === 'new' ? 1 : -1})
-       ON CONFLICT DO UPDATE SET count = count + excluded.count;
-     END;`;
-}
