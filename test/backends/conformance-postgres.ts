@@ -3,6 +3,7 @@ import t from 'tap';
 import { bullmq } from 'ducted/workflow/bullmq';
 import { postgres } from 'ducted/workflow/postgres';
 import { conformance, storeConformance } from '../support/conformance.js';
+import { format2Conformance } from '../support/conformance-format-2.js';
 import { startPostgres, startRedis } from '../support/servers.js';
 import { skipWithout } from '../support/system.js';
 
@@ -26,19 +27,21 @@ await t.test('PostgreSQL', skipWithout('postgres'), async (t) => {
     storeConformance(t, async () => postgres(await emptied())),
   );
 
-  await t.test('workflows run on it, with BullMQ in the same database', (t) =>
-    conformance(t, async () => {
-      const url = await emptied();
-      return { store: postgres(url), queue: bullmq(url) };
-    }),
-  );
+  await t.test('workflows run on it, with BullMQ in the same database', async (t) => {
+    for (const suite of [conformance, format2Conformance])
+      await suite(t, async () => {
+        const url = await emptied();
+        return { store: postgres(url), queue: bullmq(url) };
+      });
+  });
 
   await t.test('workflows run on it, with BullMQ on Redis', skipWithout('redis'), async (t) => {
     const redis = await startRedis({ password: 'p@ss/word' });
     t.teardown(redis.stop);
-    await conformance(t, async () => {
-      await redis.wipe();
-      return { store: postgres(await emptied()), queue: bullmq(redis.url) };
-    });
+    for (const suite of [conformance, format2Conformance])
+      await suite(t, async () => {
+        await redis.wipe();
+        return { store: postgres(await emptied()), queue: bullmq(redis.url) };
+      });
   });
 });

@@ -113,6 +113,17 @@ await t.test('refuses a newer format, also once it is open, and leaves it untouc
   t.strictSame(await rowsOf('newer'), before);
 });
 
+await t.test('names the stores that have what it lacks', async (t) => {
+  const orders = workflow('orders', { stateStore: couchdb(options()) });
+  t.teardown(() => orders.close());
+  const id = await orders.push({});
+  const refusal = { code: 'UNSUPPORTED', message: /Use sqlite\(\), postgres\(\)/ };
+  await t.rejects(orders.send(id, 'note'), refusal);
+  await t.rejects(orders.remove(id), refusal);
+  await t.rejects(orders.list({ waiting: true }), refusal);
+  await t.rejects(orders.push({}, {}, { group: 'ada' }), refusal);
+});
+
 await t.test('sends the login, and explains a refusal', async (t) => {
   const heard = gate();
   const body = '{"error":"unauthorized","reason":"Name or password is incorrect."}';

@@ -1,7 +1,7 @@
 // What a workflow must do on every back end.
 import { pipe } from 'ducted';
-import { workflow } from 'ducted/workflow';
 import { exactly } from './patterns.js';
+import { testerOf } from './tester.js';
 import { aborted, eventually, gate } from './waiting.js';
 
 export { storeConformance } from './store-conformance.js';
@@ -15,19 +15,8 @@ const movesOf = ({ transitions }) =>
  * as several processes would. `lacks` may name 'listing' (list, counts, prune), and 'sharing' (a queue between them).
  */
 export async function conformance(t, makeOptions, { lacks = [] } = {}) {
-  const test = (name, body, needs = []) =>
-    needs.some((need) => lacks.includes(need)) ||
-    t.test(name, async (t) => {
-      const options = await makeOptions(t);
-      const opened = [];
-      const open = (more, name = 'orders') =>
-        opened[opened.push(workflow(name, { error() {}, ...options, ...more })) - 1];
-      try {
-        await body(t, open);
-      } finally {
-        await Promise.all(opened.map((each) => each.close({ timeoutMs: 1000 })));
-      }
-    });
+  const run = testerOf(t, makeOptions);
+  const test = (name, body, needs = []) => needs.some((need) => lacks.includes(need)) || run(name, body);
 
   await test('moves a document to its end, by priority and condition', async (t, open) => {
     const orders = open()
@@ -177,6 +166,26 @@ export async function conformance(t, makeOptions, { lacks = [] } = {}) {
     await t.rejects(orders.result(id), { message: 'declined' });
     t.strictSame(runs.slice(3), ['charge', 'declined'], 'once it has failed, play tries the handler again');
   });
+
+  await test(
+    'wake ends the wait for a retry, from another instance',
+    async (t, open) => {
+      let calls = 0;
+      const failOnce = async () => calls++ || Promise.reject(new Error('busy'));
+      const retry = { attempts: 2, delayMs: 3_600_000 };
+      const [worker, client] = [open().on('initial', failOnce, { retry, next: 'done' }), open()];
+      const id = await worker.push({});
+      await eventually(async () => (await client.inspect(id)).waiting.length);
+      t.match(
+        (await client.inspect(id)).waiting,
+        exactly({ for: 'retry', attempt: 1, error: { message: 'busy' } }),
+      );
+      await client.wake(id);
+      await client.result(id);
+      t.equal(calls, 2);
+    },
+    ['sharing'],
+  );
 
   await test('a large meta comes through transitions and a rewind', async (t, open) => {
     const [scan, seen] = ['s'.repeat(9000), []];

@@ -4,6 +4,7 @@ import { memory, sqlite } from 'ducted/workflow';
 import fakeQueue from 'fake-queue';
 import t from 'tap';
 import { conformance, storeConformance } from '../support/conformance.js';
+import { format2Conformance } from '../support/conformance-format-2.js';
 import { callbackStore, onceQueue, promiseStore } from './fixtures/own.js';
 
 const file = (t) => sqlite(join(t.testdir(), 'orders.db'));
@@ -12,6 +13,8 @@ await t.test('the sqlite store', (t) => storeConformance(t, file));
 await t.test('the memory store', (t) => storeConformance(t, memory));
 
 await t.test('workflows run on sqlite', (t) => conformance(t, (t) => ({ store: file(t) })));
+await t.test('format 2 works on sqlite', (t) => format2Conformance(t, (t) => ({ store: file(t) })));
+await t.test('format 2 works in memory', (t) => format2Conformance(t, () => ({ store: memory() })));
 await t.test('workflows run in memory', (t) => conformance(t, () => ({ store: memory() })));
 await t.test("workflows run on sqlite, with the user's doc store and queue", (t) =>
   conformance(t, (t) => ({ store: file(t), docStore: promiseStore(), queue: onceQueue() })),
