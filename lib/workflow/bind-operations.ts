@@ -1,12 +1,12 @@
 import { assertArgument, checkOptions, checkRange } from '../base/checks.js';
-import { toError } from '../base/errors.js';
+import { DuctedError, toError } from '../base/errors.js';
 import { back } from './client/back.js';
 import { cancel } from './client/cancel.js';
 import { inspect, list, type ListOptions } from './client/inspection.js';
 import type { Operations } from './client/operations.js';
 import { play } from './client/play.js';
 import { createOutcome } from './client/push-outcome.js';
-import { encodeDocument, push, pushMany, type PushOptions } from './client/push.js';
+import { encodeDocument, push, pushMany, warnOfGroupInMeta, type PushOptions } from './client/push.js';
 import { remove } from './client/remove.js';
 import { result } from './client/result.js';
 import { encodeMessage, send, type SendOptions } from './client/send.js';
@@ -47,11 +47,19 @@ function promisedOperations(runtime: Runtime): Record<
     push: async (doc: unknown, meta?: object, options?: PushOptions<never>) => {
       const encoded = encodeDocument(runtime.settings, doc, meta, options);
       runtime.deadlocks.onPush();
-      return runtime.useDefinition((engine) => push(engine, encoded));
+      const isGroupInMeta = !options && !!meta && Object.keys(meta).join() === 'group';
+      return runtime.useDefinition((engine) => {
+        if (isGroupInMeta) warnOfGroupInMeta(engine);
+        return push(engine, encoded);
+      });
     },
-    pushMany: async (docs: Iterable<unknown>, options?: PushOptions<never>) => {
+    pushMany: async (docs: Iterable<unknown>, options?: PushOptions<never>, surplus?: PushOptions<never>) => {
       const isIterable = typeof docs === 'object' && Symbol.iterator in Object(docs);
       assertArgument(isIterable, 'pushMany(): the argument', 'an array of documents', docs);
+      if (surplus?.group !== undefined) {
+        const problem = 'pushMany() takes no meta, so its options come second';
+        throw new DuctedError('BAD_ARGUMENT', `${problem}. Write pushMany(docs, { group }).`);
+      }
       // As in `batches.map(orders.pushMany)`, which gives an index.
       if (typeof options === 'number') options = undefined;
       const documents = Array.from(docs, (doc, place) =>

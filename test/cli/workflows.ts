@@ -27,6 +27,17 @@ const orders = (files = {}) =>
 const stop = (worker) => (worker.kill('SIGINT'), worker.ended);
 const timeless = (text) => text.replace(/\d{4}-\S+Z/g, 'T'.repeat(20)).replace(/[\d.]+ m?s$/gm, 'D');
 
+t.test('push puts documents in a group', async (t) => {
+  const { json } = orders();
+  await json('push orders [{"id":"A"},{"id":"B"}] --group ada');
+  await json('push orders {"id":"C"} --meta {} --group ada');
+  const waiting = await json('status orders --waiting');
+  t.strictSame(
+    waiting.map(({ id, group }) => `${id} ${group}`),
+    ['B ada', 'C ada'],
+  );
+});
+
 t.test('a document fails, is taken back, and is played to its end', async (t) => {
   const { ducted, json, start } = orders();
   t.hasStrict(await ducted('push orders {"id":"A"} --meta {"by":"me"}'), {

@@ -98,9 +98,40 @@ await t.test('a doc store that answers out of order does not reorder a group', a
 
 await t.test('a group that is no name is refused, as is one on a store without groups', async (t) => {
   const orders = open(t);
-  for (const group of ['', 7, null, 'a\0', () => ({}), async () => 'ada'])
+  for (const group of ['', NaN, null, 'a\0', () => ({}), async () => 'ada'])
     await t.rejects(orders.pushMany([{}], { group }), { code: 'BAD_ARGUMENT', message: /group/ });
   t.strictSame(await orders.counts(), {});
   const own = open(t, { store: undefined, stateStore: promiseStore() });
   await t.rejects(own.push({}, {}, { group: 'ada' }), { code: 'UNSUPPORTED', message: /group.*sqlite/ });
+});
+
+await t.test('a number is the same group as its text, and inspect and list show the group', async (t) => {
+  const client = open(t);
+  await client.pushMany([{ id: 'a', customer: 42 }, { id: 'b' }], { group: (doc) => doc.customer });
+  await client.push({ id: 'c' }, {}, { group: '42' });
+  t.strictSame(
+    (await client.list()).map(({ group, waiting }) => [group, waiting.length]),
+    [
+      ['42', 0],
+      [undefined, 0],
+      ['42', 1],
+    ],
+  );
+  t.equal((await client.inspect('a')).group, '42');
+  t.notOk('group' in (await client.inspect('b')));
+});
+
+await t.test('options in the wrong place do not lose the order in silence', async (t) => {
+  const client = open(t);
+  await t.rejects(client.pushMany([{}], {}, { group: 'ada' }), {
+    code: 'BAD_ARGUMENT',
+    message: /pushMany\(docs, \{ group \}\)/,
+  });
+  await client.push({}, { group: 'admins' }, {});
+  await client.push({}, { group: 'admins', user: 'ada' });
+  t.strictSame(client.logged, []);
+  for (const id of ['a', 'b']) await client.push({ id }, { group: 'ada' });
+  t.equal(client.logged.length, 1);
+  t.match(client.logged[0], 'write push(doc, {}, { group })');
+  t.strictSame((await client.inspect('b')).meta, { group: 'ada' });
 });

@@ -15,6 +15,8 @@ export interface Inspection<Doc> {
   status: Status;
   /** Empty unless it waits. */
   waiting: Waiting[];
+  /** Only if it was pushed with one. */
+  group?: string;
   meta: Record<string, unknown>;
   /** Oldest first. `kind` is there only on a move that was not a handler's transition. */
   transitions: {
@@ -48,6 +50,8 @@ export interface Listed {
   state: string;
   status: Status;
   updatedAt: number;
+  /** Only if it was pushed with one. */
+  group?: string;
   /** Empty unless it waits. */
   waiting: Waiting[];
 }
@@ -65,6 +69,7 @@ export async function inspect({ storage }: Engine, id: Id): Promise<Inspection<u
     state: current.state,
     status: current.status,
     waiting: waitsOf(current, storage.workflow),
+    ...(current.group !== undefined && { group: current.group }),
     meta: metaOf(current.context),
     transitions: history
       .filter(({ kind, error }) => kind !== 'rewind' || !error)
@@ -112,6 +117,7 @@ export async function list({ storage }: Engine, options: ListOptions): Promise<L
     state: current.state,
     status: current.status,
     updatedAt: current.updatedAt,
+    ...(current.group !== undefined && { group: current.group }),
     waiting: waitsOf(current, storage.workflow),
   }));
 }

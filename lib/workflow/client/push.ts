@@ -29,8 +29,8 @@ export interface EncodedDocument {
 }
 
 export interface PushOptions<Doc> {
-  /** Documents of one group start in the order of their push, `groupConcurrency` at a time. */
-  group?: string | ((doc: Doc) => string | undefined);
+  /** Documents of one group start in the order of their push, `groupConcurrency` at a time. 42 and '42' are one group. */
+  group?: Id | ((doc: Doc) => Id | undefined);
 }
 
 /** Checks and encodes at once, so that the caller may go on changing its object. */
@@ -46,7 +46,8 @@ export function encodeDocument(
   assertArgument(meta && typeof meta === 'object', 'push(): meta', 'an object', meta);
   const id = idIn(doc);
   if (id !== undefined) checkId(id);
-  const group = typeof given === 'function' ? given(doc as never) : given;
+  const key = typeof given === 'function' ? given(doc as never) : given;
+  const group = Number.isFinite(key) ? `${key}` : key;
   if (group !== undefined) checkStorableName(`push(): the group of ${what}`, group);
   return {
     id,
@@ -54,6 +55,18 @@ export function encodeDocument(
     doc: encode(doc, what, maxDocBytes),
     context: `{"meta":${encode(meta, 'meta', maxDocBytes)}}`,
   };
+}
+
+const warnedOfGroupInMeta = new WeakSet<Engine>();
+
+/** For `push(doc, { group })`, which is valid but would lose the order in silence. */
+export function warnOfGroupInMeta(engine: Engine): void {
+  if (warnedOfGroupInMeta.has(engine)) return;
+  warnedOfGroupInMeta.add(engine);
+  engine.reporter.warn(
+    undefined,
+    'push(doc, { group }) stores that as the meta, and puts the document in no group. For a group, write push(doc, {}, { group }). To keep it as the meta, add {} as a third argument.',
+  );
 }
 
 const NONE_STORED = ' None of these documents was stored.';

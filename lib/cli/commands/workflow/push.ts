@@ -16,7 +16,12 @@ export const pushCommand = command({
     'JSON is a document, or an array of them. Each record of --input is a document.',
     'If a record is bad or an id is taken, none is stored.',
   ],
-  options: { ...INPUT, meta: { value: 'JSON', help: 'The meta of a single document' }, ...COMMON },
+  options: {
+    ...INPUT,
+    meta: { value: 'JSON', help: 'The meta of a single document' },
+    group: { value: 'NAME', help: 'The group that they all join, in order' },
+    ...COMMON,
+  },
   async run([script, text], flags) {
     if (!text === !flags.input)
       throw usageError(`push needs either a document, as in '{"id":"A-1"}', or --input FILE.`);
@@ -31,7 +36,10 @@ export const pushCommand = command({
           .collect(undefined, { signal }));
       if (meta && docs.length !== 1)
         throw usageError(`--meta is for one document, but there are ${docs.length}.`);
-      const ids = meta ? [await workflow.push(docs[0], meta)] : await workflow.pushMany(docs);
+      const options = { group: flags.group };
+      const ids = meta
+        ? [await workflow.push(docs[0], meta, options)]
+        : await workflow.pushMany(docs, options);
       await printResult(flags.json, ids, () => ids.map(String));
     };
     await withWorkflow(script, flags, push, { mayCreate: true });
