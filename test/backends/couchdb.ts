@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
 import { workflow } from 'ducted/workflow';
 import { couchdb } from 'ducted/workflow/couchdb';
@@ -122,6 +123,25 @@ await t.test('names the stores that have what it lacks', async (t) => {
   await t.rejects(orders.remove(id), refusal);
   await t.rejects(orders.list({ waiting: true }), refusal);
   await t.rejects(orders.push({}, {}, { group: 'ada' }), refusal);
+});
+
+await t.test('pushMany waits for the claim of another process, and then stores all or nothing', async (t) => {
+  const stateStore = couchdb(options());
+  const [orders, other] = [workflow('orders', { stateStore }), await stateStore.open('orders')];
+  t.teardown(() => orders.close());
+  const release = await other.claim(['shared']);
+  const pushing = orders.pushMany([{ id: 'own' }, { id: 'shared' }]);
+  const refused = t.rejects(pushing, { code: 'DUPLICATE' });
+  await sleep(300);
+  t.strictSame(await other.write([pushed('shared')]), [true]);
+  await release();
+  await refused;
+  await t.rejects(orders.state('own'), { code: 'NOT_FOUND' });
+
+  // This one is never released, as by a process that has died.
+  const { restore } = t.capture(Date, 'now', () => 0);
+  await other.claim(['own']).finally(restore);
+  t.strictSame(await orders.pushMany([{ id: 'own' }]), ['own']);
 });
 
 await t.test('sends the login, and explains a refusal', async (t) => {

@@ -262,7 +262,7 @@ export async function conformance(t, makeOptions, { lacks = [] } = {}) {
         .on('waiting', mark('never'));
       await orders.pushMany([{ id: 'a' }, { id: 'b' }, { id: 'c' }]);
       await Promise.all([orders.result('a'), orders.result('b')]);
-      await eventually(async () => (await orders.state('c')) === 'waiting');
+      await eventually(async () => (await orders.counts()).waiting);
       t.strictSame(await orders.counts(), { done: 2, waiting: 1 });
       const ids = async (options) => (await orders.list(options)).map(({ id }) => id);
       t.strictSame(await ids({ limit: 2 }), ['a', 'b']);

@@ -37,7 +37,7 @@ export interface Operations<Doc> {
   /**
    * Stores and queues many documents, and gives their ids in order. If an id is taken or repeated, it throws `DUPLICATE`
    * and stores none. So it does with `NOT_STORABLE` and `TOO_LARGE`, which name the document. A store without
-   * transactions, such as CouchDB, may keep a part if another process pushes one of the ids at that moment.
+   * transactions, such as CouchDB, may keep a part if a `push` takes one of the ids at that moment.
    *
    * @example
    * const ids = await orders.pushMany(rows, { group: (order) => order.customer });

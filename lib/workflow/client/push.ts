@@ -86,17 +86,22 @@ export async function pushMany(engine: Engine, documents: EncodedDocument[]): Pr
   }
   if (!ids.size && !docs) return allOf(documents.map((encoded) => push(engine, encoded)));
   if (store.createAll && !docs) return createAll(engine, documents);
-  // To look and then to write is no transaction, so calls that share an id take turns. Another process can still come between.
+  // To look and then to write is no transaction, so calls that share an id take turns: across processes if the store can.
   const keys = Array.from(ids.keys(), (id) => `${workflow}\0${id}`);
   const earlier = new Set(keys.flatMap((key) => pushing.get(key) ?? []));
   const pushed = Promise.allSettled(earlier).then(async () => {
-    const checks = Array.from(ids, async ([text, id]) => {
-      if (await engine.storage.peek(text)) throw duplicate(engine, id, NONE_STORED);
-    });
-    await Promise.all(checks);
-    return store.createAll
-      ? createAll(engine, documents)
-      : allOf(documents.map((each) => push(engine, each)));
+    const release = await store.claim?.([...ids.keys()]);
+    try {
+      const checks = Array.from(ids, async ([text, id]) => {
+        if (await engine.storage.peek(text)) throw duplicate(engine, id, NONE_STORED);
+      });
+      await Promise.all(checks);
+      return await (store.createAll
+        ? createAll(engine, documents)
+        : allOf(documents.map((each) => push(engine, each))));
+    } finally {
+      await release?.();
+    }
   });
   for (const key of keys) pushing.set(key, pushed);
   try {

@@ -187,6 +187,8 @@ export interface OpenStore extends Partial<DurableStore> {
    * changes, until the returned function is called. A record that is deleted is given as it last was.
    */
   watch?(onChange: (record: StateRecord) => void): () => void;
+  /** @internal Where there is no `createAll`: keeps other callers from these ids until the given function is called. */
+  claim?(ids: readonly string[]): Promise<() => Promise<void>>;
   /** One answer for each id, in order. */
   load(ids: readonly string[], withDocs: boolean): Promise<(Loaded | undefined)[]>;
   /** For each write, whether its record was as expected. It resolves once the writes are durable. */

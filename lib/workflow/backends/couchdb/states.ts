@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Entry, Job, Listing, Loaded, OpenStore, StateRecord, Write } from '../../model/ports.js';
 import { byUrgency, FORMAT } from '../../model/ports.js';
+import { claim } from './claims.js';
 import { statusOf, type CouchDatabase, type CouchDoc } from './database.js';
 import type { Head, View } from './layout.js';
 import { checkFormat, designOf, FORMAT_ID, hex, indexOf, pack, prepare, unhex, unpack } from './layout.js';
@@ -62,6 +63,13 @@ export class CouchStates implements OpenStore {
     const revisions = await this.#database.save(next);
     const written = new Set(next.filter((_, place) => revisions[place]).map(({ _id }) => _id));
     return writes.map(({ record }) => written.has(this.#headId(record.id)));
+  }
+
+  claim(ids: readonly string[]): Promise<() => Promise<void>> {
+    return claim(
+      this.#database,
+      ids.map((id) => `ducted:${this.#workflow}:claim:${id}`),
+    );
   }
 
   async history(id: string): Promise<Entry[]> {
