@@ -1,5 +1,6 @@
 // The functions through which format 2 is written, so that each change is one round trip.
 import { MAX_UNUSED_MESSAGES } from '../../model/ports.js';
+import { WRITE } from './format-2-write.js';
 
 /** The SQLSTATE that a change raises in a transaction that is not READ COMMITTED. */
 export const ISOLATION_STATE = 'DU002';
@@ -91,74 +92,6 @@ const HELPERS = `
 
 // Each takes the caller's format, the workflow, its groupConcurrency and the time, and gives { result, jobs }.
 const CHANGE = 'known integer, flow text, places bigint, now_ms bigint';
-
-const WRITE = `
-  -- The result is the ids that were written.
-  CREATE FUNCTION ducted.write_records(${CHANGE}, groups text[], writes json) RETURNS json ${PLPGSQL} AS $$
-  DECLARE
-    w record;
-    prior record;
-    written bigint;
-    is_blocked boolean;
-    ids text[] := '{}';
-    changes ducted.tally_change[] := '{}';
-  BEGIN
-    PERFORM ducted.begin_change(known, flow, groups);
-    FOR w IN
-      -- New records are numbered before the sort, in the order in which they were given.
-      WITH given AS MATERIALIZED (
-        SELECT *, CASE WHEN expected IS NULL THEN nextval('ducted.documents_n_seq') END AS n
-        FROM json_to_recordset(writes) AS (
-          id text, version bigint, state text, status text, lane text, "dueAt" bigint, leased boolean, "updatedAt" bigint,
-          "docAt" integer, detail text, begun boolean, "waitsFor" text, "group" text, expected bigint,
-          "expectedReceived" integer, seq integer, entry text, doc text, "partsFrom" integer, parts text[], used integer[]
-        )
-      ) SELECT * FROM given ORDER BY id COLLATE "C"
-    LOOP
-      is_blocked := w.group IS NOT NULL AND w.lane IS NOT NULL;
-      IF w.expected IS NULL THEN
-        INSERT INTO ducted.documents OVERRIDING SYSTEM VALUE VALUES (
-          w.n, flow, w.id, w.version, w.state, w.status, w.lane, w."dueAt", w.leased, w."updatedAt", w."docAt", w.detail,
-          w.begun IS TRUE, w."waitsFor", w.group, is_blocked, 0
-        ) ON CONFLICT DO NOTHING;
-        CONTINUE WHEN NOT FOUND;
-        written := w.n;
-      ELSE
-        -- The tallies need the record as it was. One that was not running joins its group's line.
-        UPDATE ducted.documents AS d
-        SET version = w.version, state = w.state, status = w.status, lane = w.lane, due_at = w."dueAt", leased = w.leased,
-          updated_at = w."updatedAt", doc_at = w."docAt", detail = w.detail, begun = w.begun IS TRUE,
-          waits_for = w."waitsFor", blocked = is_blocked AND (d.blocked OR d.lane IS NULL)
-        FROM ducted.documents AS was
-        WHERE was.workflow = flow AND was.id = w.id AND d.workflow = flow AND d.id = w.id
-          AND d.version = w.expected AND d.received = coalesce(w."expectedReceived", d.received)
-        RETURNING d.n, d.blocked, was.status, was.state, was.waits_for IS NOT NULL OR was.blocked AS waiting,
-          NOT was.leased OR was.lane IS NULL AS counted INTO prior;
-        CONTINUE WHEN NOT FOUND;
-        written := prior.n;
-        is_blocked := prior.blocked;
-        IF prior.counted THEN
-          changes := changes || (prior.status, prior.waiting, prior.state, -1)::ducted.tally_change;
-        END IF;
-      END IF;
-      IF NOT w.leased OR w.lane IS NULL THEN
-        changes := changes || (w.status, w."waitsFor" IS NOT NULL OR is_blocked, w.state, 1)::ducted.tally_change;
-      END IF;
-      IF w.seq IS NOT NULL THEN
-        INSERT INTO ducted.history VALUES (written, w.seq, w.entry, w.doc);
-      END IF;
-      IF w."partsFrom" IS NOT NULL THEN
-        DELETE FROM ducted.checkpoints WHERE document = written AND seq >= w."partsFrom";
-        INSERT INTO ducted.checkpoints
-        SELECT written, w."partsFrom" + place - 1, part FROM unnest(w.parts) WITH ORDINALITY AS added (part, place);
-      END IF;
-      IF w.used IS NOT NULL THEN
-        UPDATE ducted.messages SET used_at = w."updatedAt" WHERE document = written AND seq = ANY (w.used) AND used_at IS NULL;
-      END IF;
-      ids := ids || w.id;
-    END LOOP;
-    RETURN json_build_object('result', ids, 'jobs', ducted.end_change(flow, groups, places, now_ms, changes));
-  END $$;`;
 
 const SEND = `
   -- The result is the outcome of each message.

@@ -216,7 +216,10 @@ async function writeThrough(change: Change, writes: readonly Write[]): Promise<b
     parts: checkpoint?.parts,
     used: usedMessages,
   }));
-  const written = new Set(await change<string[]>('write_records', [[...groups], JSON.stringify(flat)]));
+  const updates = writes.flatMap(({ record, expected }) => (expected === undefined ? [] : record.id));
+  const written = new Set(
+    await change<string[]>('write_records', [[...groups], updates, JSON.stringify(flat)]),
+  );
   return writes.map(({ record }) => written.has(record.id));
 }
 
