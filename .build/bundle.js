@@ -1,7 +1,7 @@
 // What tsc cannot build: the engine in one file, the browser bundles, and what CommonJS users need.
 import { chmodSync, cpSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { posix } from 'node:path';
-import { engineFor, indexFor, redirectModules } from './engine.js';
+import { bundleJournal, engineFor, indexFor, redirectModules } from './engine.js';
 
 // tsc leaves the output of a deleted source behind, and it would be packed.
 rmSync('dist/cjs', { recursive: true, force: true });
@@ -22,6 +22,7 @@ await Promise.all([
   indexFor('browser', { file: 'dist/ducted.min.mjs', minify: true }),
   // For Jest's default mode, which cannot require an ES module.
   indexFor('any', { file: 'dist/ducted.cjs', format: 'cjs', esModule: true }),
+  bundleJournal(),
 ]);
 redirectModules();
 

@@ -2,7 +2,7 @@
 //
 // It takes rolldown. esbuild would turn each top-level `const` into a `var`, which V8 does not inline.
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { isAbsolute, posix, resolve } from 'node:path';
+import { dirname, isAbsolute, posix, resolve } from 'node:path';
 import { build } from 'rolldown';
 import { parseSync } from 'rolldown/utils';
 import { shortNames } from './short-names.js';
@@ -30,6 +30,9 @@ for (const stem of modules) {
   }
 }
 
+/** These work on frames too, but only workflows load them. */
+export const journalModules = new Set(stemsIn('journal'));
+
 const mangleProps = { include: new RegExp(`^(${Object.keys(shortNames).join('|')})$`), cache: shortNames };
 
 /** The values that a module exports. A const enum is none, since its members are inlined. */
@@ -56,6 +59,20 @@ export function indexFor(platform, output) {
   return bundle('lib/index.ts', platform, output);
 }
 
+/** Replaces what tsc made of lib/journal with one file, which has the engine's short names and imports its bundle. */
+export async function bundleJournal() {
+  for (const stem of journalModules)
+    for (const extension of ['js', 'js.map']) rmSync(`dist/${stem}.${extension}`, { force: true });
+  // All that model.ts has is inlined.
+  const isOutside = (id, importer) =>
+    id.startsWith('../') && id !== '../core/model.js' && dirname(importer) === resolve('lib/journal');
+  const outside = {
+    name: 'outside',
+    resolveId: (id, importer) => (importer && isOutside(id, importer) ? { id, external: 'absolute' } : null),
+  };
+  await bundle('lib/journal/index.ts', 'node', { file: 'dist/journal/index.js' }, [outside]);
+}
+
 /**
  * Replaces what tsc made of the engine's modules with files that lead into the bundle, so that the other layers use
  * the same copy as `ducted`.
@@ -75,14 +92,14 @@ function redirect(stem, ownerOf) {
   rmSync(`dist/${stem}.js.map`, { force: true });
 }
 
-function bundle(input, platform, { minify, ...output }) {
+function bundle(input, platform, { minify, ...output }, plugins = []) {
   return build({
     input,
     platform: 'neutral',
     external: ['debug', 'eventemitter3', 'node:module'],
     transform: { target: 'es2022' },
     optimization: { inlineConst: false },
-    plugins: [entry, standIns(platform, output.format === 'cjs')],
+    plugins: [...plugins, entry, standIns(platform, output.format === 'cjs')],
     // A warning, such as of an import that was not found, fails the build.
     onLog: (level, log, report) => report(level === 'warn' ? 'error' : level, log),
     output: {

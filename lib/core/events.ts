@@ -10,6 +10,9 @@ import { shared } from './shared-state.js';
 export const WAITING: unique symbol = Symbol.for('ducted.waiting');
 export const RECOVERED: unique symbol = Symbol.for('ducted.recovered');
 export const FRAME_END: unique symbol = Symbol.for('ducted.frameEnd');
+/** And these: a call or a frame goes on from a checkpoint, or is left to a later run. */
+export const RESUMED: unique symbol = /* @__PURE__ */ Symbol.for('ducted.resumed');
+export const SUSPENDED: unique symbol = /* @__PURE__ */ Symbol.for('ducted.suspended');
 
 /** A run keeps this many warnings, so that an endless one does not fill the heap. Events carry them all. */
 const MAX_WARNINGS = 10_000;

@@ -15,13 +15,14 @@ import {
 } from './events.js';
 import { runForeignPipe } from './foreign-pipe.js';
 import { halt, pollSignal } from './halt.js';
-import { CallState, FrameFlags, type Call, type Frame } from './model.js';
+import { CallState, FrameFlags, Index, type Call, type Frame } from './model.js';
 import { formatPath } from './path.js';
 import { track, untrack } from './pending-steps.js';
 import { awaitPromise, fail, isActive, settleParent } from './settle.js';
 import { shared } from './shared-state.js';
 import { turnIfStarved } from './starvation.js';
 import { isOwnPipe, STEPS, type AnyStep } from './step.js';
+import { MAY_BE_STORED } from './stored.js';
 
 const MAX_DEPTH = 100_000;
 /** Past this many loops on the stack, a frame waits in `deferred` for the innermost of them to return. */
@@ -34,11 +35,12 @@ let nestedLoops = 0;
 
 export const start = (frame: Frame, atOnce?: boolean): void => {
   const { parentFrame } = frame;
+  const isResumed = MAY_BE_STORED && parentFrame?.extras?.journal?.enter(frame);
   const mayBeHeard = hasAnyListener(frame.pipe) || frame.extras !== undefined;
   if (!frame.halt && !frame.failure && !(mayBeHeard && hasOwnStepListeners(frame))) {
     frame.fastPathEpoch = parentFrame ? parentFrame.fastPathEpoch : mayLog() ? -1 : shared.listenerVersion;
   }
-  if (mayBeHeard) announceStart(frame);
+  if (mayBeHeard && !isResumed) announceStart(frame);
   if (shared.unsubscribedRun !== undefined) pollSignal();
   if (frame.depth > MAX_DEPTH) failAsTooDeep(frame);
   if (atOnce || !parentFrame) runNow(frame);
@@ -87,7 +89,8 @@ const loop = (frame: Frame): void => {
   for (;;) {
     const isFast = frame.fastPathEpoch === shared.listenerVersion;
     const index = isFast ? advance(frame) : nextIndexSlow(frame);
-    if (index < 0 || index >= frame.steps.length) return finish(frame);
+    if (index < 0 || index >= frame.steps.length)
+      return MAY_BE_STORED && index === Index.Held ? wait(frame) : finish(frame);
     const step = frame.steps[index]!;
     const call = (frame.current = new StepContext(frame, index));
     try {
@@ -123,7 +126,7 @@ const callStep = (step: AnyStep, call: Call): unknown => {
 };
 
 function callObservedStep(step: AnyStep, call: Call): unknown {
-  reportStepStart(call);
+  if (!(MAY_BE_STORED && call.$$frame.extras?.journal?.onCall(call))) reportStepStart(call);
   // A listener may have aborted the run.
   if (!isActive(call)) return;
   const interceptor = call.$$frame.extras?.interceptor;
@@ -150,10 +153,13 @@ function isOnlyChildRun(call: Call, result: unknown): boolean {
 /** The index of the next step, or -1, for a frame that is observed, halted or failed. */
 function nextIndexSlow(frame: Frame): number {
   if (!frame.failure) reportStepEnd(frame);
+  const journal = MAY_BE_STORED ? frame.extras?.journal : undefined;
+  const index = journal?.nextIndex();
+  if (index !== undefined) return index;
   const { halt } = frame;
   if (halt?.failure && (frame.hasMoreSteps() || (frame.run && halt.abandon))) frame.fail(halt.failure);
   if (halt || frame.failure) return -1;
-  if (!hasStepListeners(frame)) frame.fastPathEpoch = shared.listenerVersion;
+  if (!journal && !hasStepListeners(frame)) frame.fastPathEpoch = shared.listenerVersion;
   return advance(frame);
 }
 
@@ -166,6 +172,7 @@ const finish = (frame: Frame): void => {
   frame.ended = true;
   if (frame.trackedIndex >= 0) untrack(frame);
   frame.run?.settle();
+  if (MAY_BE_STORED) frame.extras?.journal?.onEnd();
   if (hasAnyListener(frame.pipe) || frame.extras) announceEnd(frame);
   if (parent) unlink(frame, parent);
   frame.onEnd?.(frame);

@@ -189,6 +189,36 @@ export type Receiver = (payload: unknown) => void;
 /** Makes a call on the engine's behalf, such as to run it inside a tracing span. */
 export type Interceptor = (proceed: () => unknown) => unknown;
 
+/** How a durable run keeps the place of one frame. lib/journal implements it, for a frame's step under way. */
+export interface FrameJournal {
+  /** A frame starts inside this one. Gives true if it goes on from a checkpoint. */
+  enter(child: Frame): boolean;
+  /** `Index.Held`, or the index at which the frame goes on. With `undefined`, the loop decides. */
+  nextIndex(): number | undefined;
+  /** Gives true if the call began in an earlier run, and so has been announced. */
+  onCall(call: Call): boolean;
+  onEnd(): void;
+  /** Whether a failure of the frame undoes what happened inside it. */
+  mayUndo(): boolean;
+  /** What the helper under way has stored. If that is nothing, `initial` takes its place. */
+  recall<State>(initial?: State): State;
+  /** Stores the helper's state, in place of the last and of the frames that have ended, before any step starts. */
+  remember(state: unknown): void;
+  /** `proceed` gets the payload of a message. */
+  wait(wait: Wait, proceed: Receiver): void;
+  /** Goes on with the wait that the checkpoint has, and gives false if there is none. */
+  resumeWait(proceed: Receiver): boolean;
+  /** A timer whose deadline is stored. It gives the function that cancels it. */
+  startTimer(ms: number, onTime: () => void): () => void;
+  /** Does the work of `each`, whose settings these are. */
+  runEach(each: object): void;
+}
+
+/** The index of a frame that must wait for its journal before it goes on. */
+export const enum Index {
+  Held = -2,
+}
+
 /** What few frames need. It is made on demand, since every field of a frame is paid for by every run. */
 export interface FrameExtras {
   /** In place of a pipe's name. */
@@ -206,6 +236,7 @@ export interface FrameExtras {
   stepStartedAt?: number;
   /** On a branch or an item: what tells it from the others. It is set only in a run that is stored. */
   slot?: string | number;
+  journal?: FrameJournal;
   /** For the step under way. */
   interceptor?: Interceptor;
 

@@ -32,7 +32,12 @@ export class Plan {
 
   /** The index of the step to run next, or -1. */
   peek(): number {
-    return this.#jump ?? this.#next(this.#current);
+    return this.#jump ?? this.after(this.#current);
+  }
+
+  /** The index that follows `index`, or -1. */
+  after(index: number): number {
+    return this.#links[index + 1] ?? index + 1;
   }
 
   advance(): number {
@@ -61,7 +66,7 @@ export class Plan {
       return;
     }
     const before = ahead[ahead.indexOf(index) - 1] ?? this.#current;
-    this.#link(before, this.#next(index));
+    this.#link(before, this.after(index));
     if (this.#insertAfter === index) this.#insertAfter = before;
     if (this.#last === index) this.#last = before;
   }
@@ -79,24 +84,20 @@ export class Plan {
 
   #add(step: AnyStep, before: number): number {
     const index = this.steps.push(step) - 1;
-    this.#links[index + 1] = this.#next(before);
+    this.#links[index + 1] = this.after(before);
     this.#link(before, index);
     if (this.#last === before) this.#last = index;
     return index;
   }
 
-  #next(index: number): number {
-    return this.#links[index + 1] ?? index + 1;
-  }
-
   #indexesAfter(start: number): number[] {
     const indexes = [];
-    for (let index = this.#next(start); index !== END; index = this.#next(index)) indexes.push(index);
+    for (let index = this.after(start); index !== END; index = this.after(index)) indexes.push(index);
     return indexes;
   }
 
   #link(before: number, index: number): void {
-    const old = this.#next(before);
+    const old = this.after(before);
     const last = this.#last;
     const insertAfter = this.#insertAfter;
     this.undoLog.push(() => {

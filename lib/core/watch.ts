@@ -1,7 +1,7 @@
 // Shows runs to observers as trees of runs and steps, so that they need not know frames.
 import { isCausedBy } from '../base/errors.js';
 import type { Emitter } from './emitter.js';
-import { FRAME_END, RECOVERED, WAITING } from './events.js';
+import { FRAME_END, RECOVERED, RESUMED, SUSPENDED, WAITING } from './events.js';
 import type { Call, Failure, Frame, Wait } from './model.js';
 import type { CallOrigin } from './origin.js';
 import { frameName, isVisible } from './path.js';
@@ -123,6 +123,11 @@ export function watchRuns<Node extends object>(
     'ducted:retry': listener((node, retry: Retry) => watcher.retry(node, retry)),
     [WAITING]: listener((node, wait: Wait) => watcher.wait?.(node, wait)),
     [RECOVERED]: listener((node, error: Error) => watcher.recover?.(node, error)),
+    [RESUMED]: onStart,
+    [SUSPENDED]: (call: Call) => {
+      const node = call.$$index < 0 ? runs.get(call.$$frame) : steps.get(call);
+      if (node) watcher.end(node, undefined);
+    },
     // A pipe whose steps are a workflow's states has a frame for each, which sends no `ducted:end`.
     [FRAME_END]: (frame: Frame) => {
       const node = runs.get(frame);

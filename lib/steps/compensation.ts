@@ -1,5 +1,6 @@
 import { warnOfLaterFailure } from '../core/events.js';
 import { FrameFlags, type Call, type Frame } from '../core/model.js';
+import { MAY_BE_STORED } from '../core/stored.js';
 import { createChildFrame } from './helper.js';
 import { dataForUndo, noteWrites, type Writes } from './undo-data.js';
 
@@ -66,7 +67,8 @@ export function pushCompensations(frame: Frame, more: Compensation[]): void {
 /** A frame that failed undoes one step each time it is asked. Any other hands its compensations to its parent. */
 function unwind(frame: Frame): boolean {
   const stack = stackOf(frame);
-  if (!frame.failure || isInBranch(frame)) {
+  const journal = MAY_BE_STORED ? frame.extras!.journal : undefined;
+  if (!frame.failure || isInBranch(frame) || journal?.mayUndo() === false) {
     if (frame !== frame.root) pushCompensations(frame.parentFrame!, stack.entries);
     return false;
   }
@@ -74,7 +76,8 @@ function unwind(frame: Frame): boolean {
   if (!stack.isSorted) stack.entries.sort((a, b) => a.order - b.order);
   stack.isSorted = true;
   const newest = stack.entries.pop();
-  const { supervisor } = stackOf(frame.root);
+  // A journal stores each undo as it stores any step.
+  const supervisor = MAY_BE_STORED && !journal && stackOf(frame.root).supervisor;
   if (newest && supervisor) compensateIfAllowed(frame, newest, supervisor);
   else if (newest) compensate(frame, newest);
   return !!newest;
@@ -104,7 +107,7 @@ export function compensate(
       onUndone?.();
     },
   );
-  if (effect) stackOf(undoing).effect = effect;
+  if (MAY_BE_STORED && effect) stackOf(undoing).effect = effect;
   undoing.withData(ownData).start();
 }
 

@@ -3,6 +3,7 @@ import { warnOfLaterFailure } from '../core/events.js';
 import { halt } from '../core/halt.js';
 import { CallState, FrameFlags, type Call, type Failure, type Frame, type OnEnd } from '../core/model.js';
 import { isActive, settle } from '../core/settle.js';
+import { MAY_BE_STORED } from '../core/stored.js';
 import type { ItemSource } from './item-source.js';
 
 /** The frame of a branch or an item. */
@@ -21,7 +22,7 @@ export function fanOut<Item>(
 ): void {
   const owner = call.$$frame;
   const extras = owner.ensureExtras();
-  const isStored = owner.root.extras?.isStored;
+  const isStored = MAY_BE_STORED && owner.root.extras?.isStored;
   let started = 0;
   let running = 0;
   let isOpen = true;
@@ -115,7 +116,7 @@ export function fanOut<Item>(
   }
 
   // While it waits for the source, no frame would tell it of a halt.
-  if (source.isAsync) extras.onHalt = pump;
+  if (source.isAsync || isStored) extras.onHalt = pump;
   pump();
 }
 

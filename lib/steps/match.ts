@@ -4,6 +4,7 @@ import type { OneOf, Opaque, ResolveInput, Untyped } from '../core/inference.js'
 import { FrameFlags } from '../core/model.js';
 import { formatPath } from '../core/path.js';
 import { isActive } from '../core/settle.js';
+import { MAY_BE_STORED } from '../core/stored.js';
 import type { Step, StepFunction } from '../core/types.js';
 import { createChildFrame, defineHelper, thenOrNow, type DataFunction, type HelperCall } from './helper.js';
 import { withName } from './named.js';
@@ -38,11 +39,17 @@ export function match<
   const choose = (key: unknown, call: HelperCall): void => {
     if (!isActive(call)) return;
     const step = steps.get(String(key)) ?? otherwise;
+    if (MAY_BE_STORED && step) call.$$frame.extras?.journal?.remember(step !== otherwise && String(key));
     if (step) return createChildFrame(call, step, FrameFlags.SharesPlan).start();
     const problem = `${formatPath(call)} has no case ${describeValue(key)} and no fallback`;
     throw new DuctedError('NO_MATCH', `${problem}. It has: ${[...steps.keys()].join(', ')}.`);
   };
-  const run = (call: HelperCall): void => thenOrNow(call, select(call.data, call), choose);
+  const run = (call: HelperCall): void => {
+    // The key of the case that was chosen, or `false` for the fallback.
+    const chosen = MAY_BE_STORED ? call.$$frame.extras?.journal?.recall() : undefined;
+    if (chosen === undefined) thenOrNow(call, select(call.data, call), choose);
+    else createChildFrame(call, steps.get(chosen as string) ?? otherwise, FrameFlags.SharesPlan).start();
+  };
   const helper = defineHelper('match', children, run, 'match') as StepFunction<unknown>;
   const steps = new Map(Object.entries(cases).map(([key, step]) => [key, withName(step, key || '""')]));
   const otherwise = fallback && withName(fallback, 'otherwise');

@@ -5,6 +5,7 @@ import { emitBubbling, warnOfLaterFailure } from '../core/events.js';
 import type { Opaque, Untyped } from '../core/inference.js';
 import { FrameFlags, type Frame } from '../core/model.js';
 import { settleParent } from '../core/settle.js';
+import { MAY_BE_STORED } from '../core/stored.js';
 import type { Step, StepFunction } from '../core/types.js';
 import { ATTEMPT, createChildFrame, defineHelper } from './helper.js';
 import { waitMs } from './wait.js';
@@ -23,10 +24,13 @@ export function retry<In = Untyped, Out = never>(
   checkOptions('retry()', options, RETRY_OPTIONS);
   const delayAfter = backoff('retry(): ', options);
   return defineHelper('retry', { step }, (call) => {
-    const { $$frame: owner, data } = call;
+    const owner = call.$$frame;
     const pipeFrame = owner.enclosingPipe();
-    const keptChanges = pipeFrame.plan?.undoLog.length ?? 0;
+    const journal = MAY_BE_STORED ? owner.extras?.journal : undefined;
     let attempt = 0;
+    let keptChanges = pipeFrame.plan?.undoLog.length ?? 0;
+    let { data } = call;
+    if (journal) [attempt, keptChanges, data] = journal.recall([attempt, keptChanges, data] as const);
 
     const tryOnce = (): void => createChildFrame(call, step, ATTEMPT, onEnd).start();
 
@@ -56,11 +60,12 @@ export function retry<In = Untyped, Out = never>(
       // A listener may have aborted the run.
       if (delayMs === undefined || owner.halt) return settleParent(frame);
       if (!sharesData(owner)) call.data = data;
+      journal?.remember([attempt, keptChanges, data]);
       if (delayMs) waitMs(call, delayMs, { for: 'retry', attempt, error }, tryOnce);
       else tryOnce();
     }
 
-    tryOnce();
+    if (!journal?.resumeWait(tryOnce)) tryOnce();
   });
 }
 

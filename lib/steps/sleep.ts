@@ -4,9 +4,10 @@ import type { Untyped } from '../core/inference.js';
 import { CallState } from '../core/model.js';
 import { formatPath } from '../core/path.js';
 import { isActive, settle } from '../core/settle.js';
+import { MAY_BE_STORED } from '../core/stored.js';
 import type { StepFunction } from '../core/types.js';
 import { defineHelper, thenOrNow, type DataFunction, type HelperCall } from './helper.js';
-import { waitMs } from './wait.js';
+import { journalForWait, waitMs } from './wait.js';
 
 /**
  * Waits for a duration, or until a `Date`. A function of `(data, ctx)` may give either. A time that has passed is no
@@ -28,8 +29,10 @@ export function sleep<Data = Untyped>(
 ): StepFunction<Data>;
 export function sleep(duration: Duration | Date | DataFunction<never, Duration | Date>): unknown {
   if (typeof duration !== 'function') msUntil('sleep(): the duration', duration);
-  const run = (call: HelperCall): void =>
+  const run = (call: HelperCall): void => {
+    if (MAY_BE_STORED && journalForWait('sleep', call)?.resumeWait(() => settle(call, CallState.Settled))) return;
     thenOrNow(call, typeof duration === 'function' ? duration(call.data, call) : duration, sleepFor);
+  };
   return defineHelper('sleep', {}, run, 'sleep');
 }
 

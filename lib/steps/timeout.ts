@@ -5,6 +5,7 @@ import type { Opaque, Untyped } from '../core/inference.js';
 import { FrameFlags } from '../core/model.js';
 import { formatPath } from '../core/path.js';
 import { settleParent } from '../core/settle.js';
+import { MAY_BE_STORED } from '../core/stored.js';
 import type { Step, StepFunction } from '../core/types.js';
 import { createChildFrame, defineHelper } from './helper.js';
 
@@ -26,9 +27,10 @@ export function timeout<In = Untyped, Out = never>(
       cancelTimer();
       settleParent(frame);
     });
-    const cancelTimer = startTimer(ms, () => {
+    const expire = (): void =>
       abort(frame, new DuctedError('TIMEOUT', `${formatPath(call)} timed out after ${shown}.`));
-    });
+    const journal = MAY_BE_STORED ? call.$$frame.extras?.journal : undefined;
+    const cancelTimer = journal ? journal.startTimer(ms, expire) : startTimer(ms, expire);
     frame.start();
   });
 }

@@ -1,6 +1,7 @@
 import type { After, Opaque, ResolveInput, Untyped } from '../core/inference.js';
 import { FrameFlags, type Call, type Frame } from '../core/model.js';
 import { settleParent } from '../core/settle.js';
+import { MAY_BE_STORED } from '../core/stored.js';
 import type { Step, StepFunction } from '../core/types.js';
 import {
   compensate,
@@ -25,8 +26,9 @@ export function undoable<Data = unknown, Out = never, StepInput = Untyped>(
 ): StepFunction<ResolveInput<Data, StepInput>, Opaque<Out>> {
   return defineHelper('undoable', { step, undo }, (call) => {
     const owner = call.$$frame;
-    const before = copyIfPlain(call.data);
-    const { supervisor } = stackOf(owner.root);
+    let before = copyIfPlain(call.data);
+    if (MAY_BE_STORED && owner.extras?.journal) before = owner.extras.journal.recall(before);
+    const supervisor = MAY_BE_STORED ? stackOf(owner.root).supervisor : undefined;
     let compensation: Compensation | undefined;
     const frame: Frame = createChildFrame(call, step, FrameFlags.Wrapper, () => {
       // After ctx.exit() nearby, the frame may end well without having done its work.

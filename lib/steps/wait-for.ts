@@ -4,10 +4,11 @@ import type { Adding, Opaque, Untyped } from '../core/inference.js';
 import { CallState, type Receiver } from '../core/model.js';
 import { checkName } from '../core/naming.js';
 import { fail, settle } from '../core/settle.js';
+import { MAY_BE_STORED } from '../core/stored.js';
 import type { StepFunction } from '../core/types.js';
 import { addKeys } from './assign.js';
 import { defineHelper, type HelperCall } from './helper.js';
-import { beginWait } from './wait.js';
+import { beginWait, journalForWait } from './wait.js';
 
 /** A key that is known only at run time adds nothing to the type. */
 type Received<Data, Key extends string> = string extends Key
@@ -43,6 +44,8 @@ export function waitFor<Data = Untyped, Name extends string = string, Into exten
   };
 
   const run = (call: HelperCall): void => {
+    const journal = MAY_BE_STORED && journalForWait('waitFor', call);
+    if (journal) return journal.wait({ for: 'message', name }, (payload) => use(payload, call));
     const { unused, receivers } = inboxOf(call.$$frame);
     const early = unused.findIndex((message) => message.name === name);
     if (early >= 0) return use(unused.splice(early, 1)[0]!.payload, call);

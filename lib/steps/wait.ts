@@ -1,13 +1,26 @@
 import { startTimer } from '../base/duration.js';
+import { DuctedError } from '../base/errors.js';
 import { captureScope } from '../core/async-scope.js';
-import { CallState, FrameFlags, type Call, type Frame, type Wait } from '../core/model.js';
+import { CallState, FrameFlags, type Call, type Frame, type FrameJournal, type Wait } from '../core/model.js';
 import { emitBubbling, WAITING } from '../core/events.js';
+import { formatPath } from '../core/path.js';
 import { isActive, settle } from '../core/settle.js';
+import { MAY_BE_STORED } from '../core/stored.js';
 
 /** Calls `proceed` after `ms`, unless a halt has ended the call. */
 export function waitMs(call: Call, ms: number, wait: Wait, proceed: () => void): void {
+  const timed = { ...wait, until: Date.now() + ms };
+  if (MAY_BE_STORED && call.$$frame.extras?.journal) return call.$$frame.extras.journal.wait(timed, proceed);
   const cancel = startTimer(ms, () => endWait(proceed));
-  const endWait = beginWait(call, cancel, { ...wait, until: Date.now() + ms });
+  const endWait = beginWait(call, cancel, timed);
+}
+
+/** The journal that stores the wait of `helper`. Throws if the run is a workflow's, and none does. */
+export function journalForWait(helper: string, call: Call): FrameJournal | undefined {
+  const { extras, root } = call.$$frame;
+  if (extras?.journal || !root.extras?.isStored) return extras?.journal;
+  const problem = `${helper}() in ${formatPath(call)} could not outlive a restart: it is in a child run, in a helper that a step calls, or was inserted`;
+  throw new DuctedError('NOT_DURABLE', `${problem}. Make it a step of the pipe.`);
 }
 
 /**

@@ -5,6 +5,7 @@ import { CallState, FrameFlags } from '../core/model.js';
 import { inPlace } from '../core/naming.js';
 import { isActive, settle } from '../core/settle.js';
 import type { AnyStep } from '../core/step.js';
+import { MAY_BE_STORED } from '../core/stored.js';
 import type { Step, StepFunction } from '../core/types.js';
 import { createChildFrame, defineHelper, thenOrNow, type DataFunction, type HelperCall } from './helper.js';
 import { withName } from './named.js';
@@ -24,14 +25,16 @@ export function when<Data = unknown, Out = never, Other = never, StepInput = Unt
   checkFunction('when(): test', test);
   const choose = (holds: unknown, call: HelperCall): void => {
     if (!isActive(call)) return;
+    if (MAY_BE_STORED && (holds || other)) call.$$frame.extras?.journal?.remember(!!holds);
     if (holds) createChildFrame(call, step, FrameFlags.Wrapper).start();
     else if (other) createChildFrame(call, other, FrameFlags.SharesPlan).start();
     else settle(call, CallState.Settled);
   };
   const runStep = inPlace(step as AnyStep);
   const run = (call: HelperCall): unknown => {
-    const holds = test(call.data, call);
-    if (holds && !isThenable(holds) && isActive(call)) return runStep(call);
+    const journal = MAY_BE_STORED ? call.$$frame.extras?.journal : undefined;
+    const holds = journal?.recall() ?? test(call.data, call);
+    if (holds && !journal && !isThenable(holds) && isActive(call)) return runStep(call);
     return thenOrNow(call, holds, choose);
   };
   const helper = defineHelper(

@@ -3,7 +3,7 @@ import { readdirSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import t from 'tap';
 import ts from 'typescript';
-import { modules } from '../../.build/engine.js';
+import { journalModules, modules } from '../../.build/engine.js';
 import { shortNames } from '../../.build/short-names.js';
 import { root } from '../support/packed.js';
 
@@ -31,7 +31,7 @@ const program = ts.createProgram([...files, PROBE], options, host);
 const checker = program.getTypeChecker();
 
 const stemOf = (node) => relative(lib, node.getSourceFile().fileName).replace(/(\.node|\.browser)?\.ts$/, '');
-const isInEngine = (node) => modules.has(stemOf(node));
+const isInEngine = (node) => modules.has(stemOf(node)) || journalModules.has(stemOf(node));
 /** Users see `Pipe`, the types of core/types.ts, and the options of the helpers. */
 const isPrivate = (declaration) =>
   isInEngine(declaration) &&

@@ -1,0 +1,1 @@
+export const MAY_BE_STORED: boolean = false;

@@ -1,0 +1,46 @@
+import { FrameFlags, type Call, type Frame } from '../core/model.js';
+import { stackOf } from '../steps/compensation.js';
+import type { Place } from './state.js';
+
+/** Tells a call from all others of its state, in the same way in every attempt and after every restart. */
+export interface Address<Effect> {
+  /** From the state, or from the undo that the call is a part of. */
+  readonly path: string;
+  /** Of the undoable steps around the call, innermost first. */
+  readonly effects: Effect[];
+  /** What the call is undoing. */
+  readonly undone?: Effect;
+  /** The call is in a child run, and has the path of the step that started that. */
+  readonly isInStep: boolean;
+}
+
+/** Helpers that only wrap a step add nothing to the path, so a deploy may add them. */
+export function addressOfCall<Effect>(call: Call): Address<Effect> {
+  const segments: unknown[] = [];
+  const effects: Effect[] = [];
+  let isInStep = false;
+  let undone: Effect | undefined;
+  for (let frame: Frame | undefined = call.$$frame; frame && !undone; frame = frame.parentFrame) {
+    const place = frame.extras?.journal as Place | undefined;
+    const effect = frame.extras?.compensations && (stackOf(frame).effect as Effect | undefined);
+    if (place) segments.push(...segmentsOf(place, frame === call.$$frame ? call.$$index : frame.index, !segments.length));
+    else isInStep ||= frame === call.$$frame;
+    if (effect && frame.flags & FrameFlags.Undo) undone = effect;
+    else if (effect) effects.push(effect);
+  }
+  return { path: JSON.stringify(segments.reverse()), effects, undone, isInStep };
+}
+
+/** Innermost first. */
+function segmentsOf({ changes, call, label, parent }: Place, index: number, isInnermost: boolean): unknown[] {
+  const segments = [];
+  // The function of a helper, such as the handler of `recover`, is not the step inside it.
+  if (isInnermost && call?.mayHaveFrames) segments.push([call.kind]);
+  if (call?.kind === 'when' || call?.kind === 'match') segments.push([call.state ?? null]);
+  if (call?.kind === 'undoable' && !isInnermost) segments.push([]);
+  if (changes.round) segments.push([changes.round]);
+  const position = changes.positionOf(index);
+  if (position) segments.push(position);
+  if (label !== 'step' || parent?.call?.items) segments.push(label);
+  return segments;
+}

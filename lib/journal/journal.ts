@@ -1,0 +1,198 @@
+import type { Listeners } from '../core/emitter.js';
+import { CallState, FrameFlags, type Call, type Failure, type Frame } from '../core/model.js';
+import { formatPath, pathOf } from '../core/path.js';
+import { fail } from '../core/settle.js';
+import type { AnyStep } from '../core/step.js';
+import { pushCompensations, stackOf, type Compensation } from '../steps/compensation.js';
+import { abort } from '../core/halt.js';
+import { Gate } from './gate.js';
+import { FramePlace } from './place.js';
+import { finishRestoring, restore } from './restore.js';
+import type { SavedChange, SavedFrame } from './saved.js';
+import { labelOfUndo, takeSnapshot, type Snapshot } from './snapshot.js';
+import { placesIn, type Host, type Place, type Program, type Shared } from './state.js';
+import { suspend } from './suspend.js';
+import { Waits } from './waits.js';
+
+/** Why a run does not go on. */
+export type Outcome =
+  /** It is before this state, or with `null` at its end. */
+  | { readonly kind: 'arrived'; readonly state: string | null }
+  | { readonly kind: 'failed'; readonly error: Error }
+  /** The definition lacks what its position needs. */
+  | { readonly kind: 'misfit'; readonly path: string[]; readonly problem: string };
+
+/** Timers and messages that are due wait this long for what earlier ones have set off. */
+const CATCH_UP_MS = 100;
+
+/**
+ * Runs a program so that it can be stored between any two steps. It stores nothing and has no timer: its host writes
+ * snapshots, opens the gate, and says what time it is.
+ */
+export class Journal implements Shared {
+  readonly program: Program;
+  readonly host: Host;
+  readonly gate = new Gate();
+  readonly waits = new Waits();
+  readonly compensations = new WeakMap<object, Compensation>();
+  readonly touched: unknown[] = [];
+  readonly failures = new Map<Error, Failure>();
+  readonly entered: Shared['entered'] = [];
+  turn = 0;
+  isStopped = false;
+  outcome: Outcome | undefined;
+  #root!: Place;
+  #isFinishing = false;
+  #isSuspended = false;
+  #behindSince: number | undefined;
+
+  constructor(program: Program, host: Host<never>) {
+    this.program = program;
+    this.host = host as Host;
+  }
+
+  get isRestoring(): boolean {
+    return this.entered.length > 0 || this.#isFinishing;
+  }
+
+  get data(): unknown {
+    return this.#root.frame.dataOwner.data;
+  }
+
+  /** Nothing is under way but waits that a checkpoint can hold. */
+  get isIdle(): boolean {
+    return this.gate.isEmpty && !this.isWorking;
+  }
+
+  /** A step is under way. */
+  get isWorking(): boolean {
+    return placesIn(this.#root).some(({ frame, call, isHeld }) => {
+      if (isHeld) return false;
+      if (!frame.waiting || call?.source?.isBusy) return true;
+      for (let child = frame.lastChild; child; child = child.prevSibling) if (!child.extras?.journal) return true;
+      return !frame.lastChild && !(call?.made && this.waits.has(call.made));
+    });
+  }
+
+  /** The undos that stand at the top, oldest first. */
+  get undos(): Compensation[] {
+    const { frame } = this.#root;
+    return frame.extras!.compensations ? stackOf(frame).entries.toSorted((a, b) => a.order - b.order) : [];
+  }
+
+  /** What steps have done to the outermost pipe. */
+  get changes(): SavedChange[] | undefined {
+    return this.#root.changes.save(-1);
+  }
+
+  /** Runs the program inside `call`: from `saved`, or else from its start. */
+  start(call: Call, listeners: Listeners, saved: SavedFrame | undefined, turn = 0): void {
+    const { body, pipe } = this.program;
+    const onEnd = ({ failure }: Frame): void => {
+      if (failure) this.outcome = { kind: 'failed', error: failure.error };
+      this.notify();
+    };
+    const flags = FrameFlags.ErrorBoundary | (pipe ? 0 : FrameFlags.Hidden);
+    const frame = call.$$frame.createChild(call, body, flags, onEnd, pipe);
+    const place = (this.#root = new FramePlace(this, frame, undefined, 'step'));
+    frame.extras!.listeners = listeners;
+    this.turn = turn;
+    // A frame is restored by the journal of its parent, so that has one for the moment.
+    const holder = call.$$frame;
+    holder.fastPathEpoch = -1;
+    holder.ensureExtras().journal = { enter: () => !!saved && restore(place, saved) } as never;
+    frame.start(true);
+    holder.extras!.journal = undefined;
+  }
+
+  /** Ends the restoring of frames, and lets what is due by the time `by` happen. Gives whether anything did. */
+  catchUp(by: number): boolean {
+    if (this.entered.length) {
+      this.#isFinishing = true;
+      finishRestoring(this);
+      this.#isFinishing = false;
+    }
+    if (this.outcome) return true;
+    const due = this.waits.due(by);
+    this.#behindSince = due.length ? (this.#behindSince ?? Date.now()) : undefined;
+    const isInHaste = Date.now() - (this.#behindSince ?? Infinity) > CATCH_UP_MS;
+    let hasHappened = false;
+    for (const happen of due) {
+      if (this.outcome || !(this.gate.isEmpty || isInHaste)) break;
+      hasHappened = true;
+      happen();
+    }
+    return hasHappened;
+  }
+
+  takeSnapshot(isStorable?: (value: unknown) => boolean): Snapshot {
+    for (const place of placesIn(this.#root)) place.noteEnd();
+    return takeSnapshot(this.#root, isStorable);
+  }
+
+  labelOfUndo(undo: unknown): string | undefined {
+    return labelOfUndo(this, undo);
+  }
+
+  /** An undoable step has succeeded. */
+  register(compensation: Compensation): void {
+    this.compensations.set(compensation.effect as object, compensation);
+  }
+
+  /** Has a failure run `undo`, as if the whole program were the step of an `undoable`. */
+  addUndo(undo: AnyStep, effect: object): void {
+    const { frame } = this.#root;
+    const compensation = { undo, effect, data: this.data, writes: undefined, order: ++stackOf(frame.root).lastOrder };
+    this.register(compensation);
+    pushCompensations(frame, [compensation]);
+  }
+
+  /** Lets a run that has arrived at its end end, or with an `error`, one that has arrived anywhere fail. */
+  proceed(error?: Error): void {
+    const { frame } = this.#root;
+    this.outcome = undefined;
+    if (error) frame.fail({ error, call: frame.asCall() });
+    this.#root.release();
+  }
+
+  /** Abandons the steps under way, and fails. */
+  abort(error: Error): void {
+    abort(this.#root.frame, error);
+    if (!this.#root.frame.failure) this.#root.frame.fail({ error, call: this.#root.frame.asCall() });
+  }
+
+  /** Fails the sleep or the wait for a message that began first. Gives false if there is none. */
+  failWait(error: Error): boolean {
+    const [call] = this.waits.calls('sleep', 'message');
+    if (!call) return false;
+    const { extras } = call.$$frame;
+    const cancel = extras!.onHalt!;
+    call.$$state = CallState.Settled;
+    cancel();
+    call.$$state = CallState.AwaitingResult;
+    fail(call, error);
+    return true;
+  }
+
+  /** Leaves the run to a later one. With an `error`, the steps under way are told to stop. */
+  suspend(error?: Error): void {
+    if (this.#isSuspended) return;
+    this.#isSuspended = this.isStopped = true;
+    if (!this.#root.frame.ended) suspend(this.#root, error);
+  }
+
+  notify(): void {
+    this.host.onChange();
+  }
+
+  arrive(state: string | null): void {
+    this.outcome ??= { kind: 'arrived', state };
+  }
+
+  refuse(call: Call, what: string): void {
+    const problem = `Its position in ${formatPath(call)} needs ${what}, which this definition lacks`;
+    this.outcome ??= { kind: 'misfit', path: pathOf(call), problem };
+    this.isStopped = true;
+    this.notify();
+  }
+}

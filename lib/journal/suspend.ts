@@ -1,0 +1,35 @@
+// Suspending is a halt that is neither a failure nor an exit: no undo, clean-up or handler runs, and no listener hears.
+import { emitBubbling, SUSPENDED } from '../core/events.js';
+import { halt } from '../core/halt.js';
+import { CallState, type Halt } from '../core/model.js';
+import { untrack } from '../core/pending-steps.js';
+import { placesIn, type Place } from './state.js';
+
+/** These count the frames inside them, for all runs of the process. */
+const POLICIES = new Set(['limit', 'breaker']);
+
+/** Drops all frames of the run. With an `error`, the steps under way are told to stop. */
+export function suspend(root: Place, error: Error | undefined): void {
+  const places = placesIn(root).reverse();
+  const failure = { error: error ?? SUSPENSION, call: root.frame.innermostCall() };
+  const why: Halt = { failure, abandon: true };
+  const calls = places.map(({ frame }) => {
+    const call = frame.current;
+    if (call && call.$$state < CallState.Done) call.$$state = CallState.Settled;
+    frame.waiting = false;
+    frame.ended = true;
+    frame.halt = why;
+    if (frame.trackedIndex >= 0) untrack(frame);
+    return call;
+  });
+  places.forEach(({ frame, parent }, index) => {
+    for (let child = frame.lastChild; child; child = child.prevSibling) if (error) halt(child, why);
+    if (error) frame.extras!.controller?.abort(error);
+    frame.extras!.onHalt?.();
+    if (POLICIES.has(parent?.call?.kind ?? '') && frame.parentCall === parent!.call!.made) frame.onEnd!(frame);
+    for (const call of [calls[index], frame.asCall()]) if (call) emitBubbling(call, SUSPENDED, call);
+  });
+  root.frame.parentFrame!.lastChild = undefined;
+}
+
+const SUSPENSION = new Error('The run was suspended.');
