@@ -74,6 +74,11 @@ export class Journal implements Shared {
     });
   }
 
+  /** The failure of the whole run has undone something. */
+  get hasUndone(): boolean {
+    return this.#root.hasUndone;
+  }
+
   /** The undos that stand at the top, oldest first. */
   get undos(): Compensation[] {
     const { frame } = this.#root;
@@ -100,9 +105,12 @@ export class Journal implements Shared {
     // A frame is restored by the journal of its parent, so that has one for the moment.
     const holder = call.$$frame;
     holder.fastPathEpoch = -1;
-    holder.ensureExtras().journal = { enter: () => !!saved && restore(place, saved) } as never;
+    const enter = (): boolean => {
+      holder.extras!.journal = undefined;
+      return !!saved && restore(place, saved);
+    };
+    holder.ensureExtras().journal = { enter } as never;
     frame.start(true);
-    holder.extras!.journal = undefined;
   }
 
   /** Ends the restoring of frames, and lets what is due by the time `by` happen. Gives whether anything did. */
@@ -145,6 +153,11 @@ export class Journal implements Shared {
     const compensation = { undo, effect, data: this.data, writes: undefined, order: ++stackOf(frame.root).lastOrder };
     this.register(compensation);
     pushCompensations(frame, [compensation]);
+  }
+
+  /** No failure is to undo what has succeeded so far. */
+  forgetUndos(): void {
+    stackOf(this.#root.frame).entries = [];
   }
 
   /** Lets a run that has arrived at its end end, or with an `error`, one that has arrived anywhere fail. */

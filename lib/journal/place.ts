@@ -66,7 +66,9 @@ export class FramePlace implements Place, FrameJournal {
     if (this.isHeld || shared.isStopped) return Index.Held;
     this.noteEnd();
     const { call } = this;
-    const isToBeCalled = call && !call.made && !call.isOver && !frame.halt?.abandon;
+    const isPending = call && !call.made && !call.isOver;
+    if (isPending && frame.halt?.abandon) frame.fail(frame.halt.failure!);
+    const isToBeCalled = isPending && !frame.failure;
     const isReleased = this.#isReleased;
     this.#isReleased = false;
     if (isReleased || !this.#mustWait(isToBeCalled)) return isToBeCalled ? frame.index : undefined;
@@ -85,7 +87,7 @@ export class FramePlace implements Place, FrameJournal {
     const step = this.frame.steps[made.$$index]!;
     const helper = helperOf(step);
     const kind = isOwnPipe(step) ? 'pipe' : helper?.helper;
-    const call = (this.call ??= { kind, frames: new Map() });
+    const call: CallInPlace = (this.call ??= { kind, frames: new Map() });
     const isResumed = !!call.isResumed;
     const misfit = isResumed && misfitOf(call, kind, helper);
     const mayHaveFrames = kind === 'pipe' || Object.keys(helper?.inside ?? {}).length > 0;
@@ -174,7 +176,7 @@ export class FramePlace implements Place, FrameJournal {
     const call = this.call!;
     if (ms === Infinity) return () => {};
     if (call.state === undefined) this.shared.gate.change();
-    return this.shared.waits.startTimer(call.made!, this.recall(Date.now() + ms), onTime);
+    return this.shared.waits.startTimer(call.made!, this.recall([Date.now() + ms, ++this.shared.turn] as const), onTime);
   }
 
   runEach(each: EachOptions): void {

@@ -1,4 +1,4 @@
-// A run's frames as plain data. This is stored: see docs/workflow-format.md.
+// A run's frames as plain data. This is stored: see docs/workflows/workflow-format.md.
 // No key here may be one of .build/short-names.js, which the build would rename.
 
 /**

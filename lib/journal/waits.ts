@@ -25,6 +25,8 @@ interface Waiter {
 
 interface Timer {
   until: number;
+  /** Of two that are due at once, the older fires first. */
+  readonly turn: number;
   readonly onTime: () => void;
 }
 
@@ -56,8 +58,8 @@ export class Waits {
     this.#letters.add(letter);
   }
 
-  startTimer(call: Call, until: number, onTime: () => void): () => void {
-    this.#timers.set(call, { until, onTime });
+  startTimer(call: Call, [until, turn]: readonly [number, number], onTime: () => void): () => void {
+    this.#timers.set(call, { until, turn, onTime });
     return () => this.#timers.delete(call);
   }
 
@@ -74,27 +76,27 @@ export class Waits {
       endWait(() => proceed(payload));
     };
     this.#waiters.set(call, { call, wait, proceed: end });
-    if (wait.until !== undefined) this.startTimer(call, wait.until, () => end(undefined));
+    if (wait.until !== undefined) this.startTimer(call, [wait.until, wait.turn], () => end(undefined));
     const { until, name, attempt, error } = wait;
     const endWait = beginWait(call, stop, { for: wait.for, until, name, attempt, error: error?.error });
   }
 
   /** What is to happen up to the time `by`, oldest first. Each does nothing if an earlier one has overtaken it. */
   due(by: number): (() => void)[] {
-    const events: [time: number, happen: () => void][] = [];
+    const events: [time: number, turn: number, happen: () => void][] = [];
     const names = new Set(Array.from(this.#waiters.values(), ({ wait }) => wait.name));
     // The clocks of senders may differ, but messages are used in order of arrival.
     let sentAt = 0;
     for (const letter of this.#letters) {
       if (!letter.name) this.#wake(letter);
       else if (names.has(letter.name))
-        events.push([(sentAt = Math.max(sentAt, letter.sentAt)), () => this.#deliver(letter)]);
+        events.push([(sentAt = Math.max(sentAt, letter.sentAt)), 0, () => this.#deliver(letter)]);
     }
     for (const [call, timer] of this.#timers) {
       const fire = (): unknown => this.#timers.get(call) === timer && this.#timers.delete(call) && timer.onTime();
-      if (timer.until <= by) events.push([timer.until, fire]);
+      if (timer.until <= by) events.push([timer.until, timer.turn, fire]);
     }
-    return events.sort(([a], [b]) => a - b).map(([, happen]) => happen);
+    return events.sort((a, b) => a[0] - b[0] || a[1] - b[1]).map(([, , happen]) => happen);
   }
 
   /** The first `limit` waits. That for a message ends with the nearest timeout around it. */

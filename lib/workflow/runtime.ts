@@ -13,12 +13,12 @@ import { settingsOf, type Settings, type WorkflowOptions } from './model/setting
 import { Storage } from './storage/storage.js';
 import { areWorkersDisabled } from './worker-switch.js';
 import { DeadlockWatch } from './worker/deadlock.js';
-import { warnOfStranded } from './worker/stranded.js';
+import { retryMisfits, warnOfStranded } from './worker/stranded.js';
 import { listWorker } from './worker/twins.js';
 import { Worker } from './worker/worker.js';
 
 /** Waiting does not mend these. */
-const FATAL_CODES = ['BAD_ARGUMENT', 'MISSING_PEER', 'NEWER_FORMAT', 'BAD_STORE'];
+const FATAL_CODES = ['BAD_ARGUMENT', 'MISSING_PEER', 'NEWER_FORMAT', 'BAD_STORE', 'UNSUPPORTED'];
 const REOPEN_MS = 1000;
 /** How long clean-up may take, once `close` has aborted the handlers. */
 const CLEAN_UP_MS = 5000;
@@ -84,7 +84,7 @@ export class Runtime {
   /** As `use`, for what sets documents going: a definition that is wrong refuses it. */
   useDefinition<Result>(operation: (engine: Engine) => Promise<Result>): Promise<Result> {
     return this.use((engine) => {
-      checkFinalStates(this.definition, this.settings);
+      this.#assertFit(engine);
       return operation(engine);
     });
   }
@@ -94,7 +94,7 @@ export class Runtime {
     const dispose = this.deadlocks.add(id);
     try {
       const engine = await this.engine();
-      checkFinalStates(this.definition, this.settings);
+      this.#assertFit(engine);
       return await wait(engine);
     } finally {
       dispose?.();
@@ -168,9 +168,16 @@ export class Runtime {
     }
   }
 
+  #assertFit({ storage }: Engine): void {
+    checkFinalStates(this.definition, this.settings);
+    if (storage.store.send) return;
+    const { from, resumable } = this.definition.transitions.find((each) => each.resumable) ?? {};
+    if (resumable) storage.durable(resumable.program.hasStates ? 'durable()' : `The wait in ${describeValue(from)}`);
+  }
+
   #checkDefinition(engine: Engine): void {
     const { definition, settings, reporter } = this;
-    checkFinalStates(definition, settings);
+    this.#assertFit(engine);
     for (const warning of warningsAbout(definition, settings, this.#started)) {
       if (!this.#warnings.has(warning)) reporter.warn(undefined, warning);
       this.#warnings.add(warning);
@@ -180,6 +187,7 @@ export class Runtime {
     this.#unlist = listWorker(engine);
     this.deadlocks.start(engine);
     keepUntilSettled(this.#calls, warnOfStranded(engine).catch(reporter.onBackendError));
+    keepUntilSettled(this.#calls, retryMisfits(engine).catch(reporter.onBackendError));
   }
 
   async #close(timeoutMs: number): Promise<void> {

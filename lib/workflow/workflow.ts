@@ -1,4 +1,5 @@
 import type { Emitter } from '../core/emitter.js';
+import type { AnyPipe } from '../core/internal.js';
 import type { StepPipe } from '../core/types.js';
 import { DuctedError } from '../base/errors.js';
 import { RUN_EMITTER, DESCRIPTOR, type WorkflowDescriptor } from '../base/descriptor.js';
@@ -7,6 +8,7 @@ import { USE } from './client/details.js';
 import type { Operations } from './client/operations.js';
 import type { BanzaiHandler, StepHandler, TransitionOptions } from './definition/definition.js';
 import { defineFromPipe } from './definition/from-pipe.js';
+import { defineDurable } from './durable/define.js';
 import type { Engine } from './execution/engine.js';
 import type { WorkflowEvents } from './execution/reporter.js';
 import type { Store } from './model/ports.js';
@@ -83,6 +85,13 @@ export class Workflow<Doc = Record<string, unknown>> {
     runtime.configure({ initialState: defineFromPipe(runtime.definition, pipe, runtime.settings) });
     runtime.workSoon();
     return this as never;
+  }
+
+  /** @internal What `durable()` does to a new workflow. */
+  static makeDurable(workflow: Workflow<never>, pipe: AnyPipe, steps: unknown): void {
+    const runtime = workflow[RUNTIME]();
+    runtime.configure({ initialState: defineDurable(runtime.definition, pipe, steps, runtime.settings) });
+    runtime.workSoon();
   }
 
   /** Sets where the documents live: `{ load, save }`. Throws `BAD_ARGUMENT` once the workflow has started. */

@@ -1,4 +1,6 @@
 import { describeValue, DuctedError } from '../../base/errors.js';
+import { uncommittedUndos } from '../durable/rewinding.js';
+import { NO_SHIFT } from '../execution/shift.js';
 import { commit, releaseOnError } from '../execution/commit.js';
 import type { Engine } from '../execution/engine.js';
 import { commitRefusal } from '../execution/refused.js';
@@ -50,20 +52,26 @@ export async function back(engine: Engine, id: Id, from: string | undefined, to:
     );
 
   const crossed = way.slice(0, way.indexOf(rewindTo)).map((seq) => history[seq]!);
-  const byWorker =
-    !definition.states.length && crossed.some(({ transition: taken }) => taken?.undo || taken?.undos?.length);
+  const isClient = !definition.states.length;
+  // It throws for an undo that the definition lacks.
+  const inCheckpoint = current.parts && uncommittedUndos(engine, current).then(() => false, (error: DuctedError) => {
+    if (isClient && error.code === 'UNKNOWN_TRANSITION') return true;
+    throw error;
+  });
+  const byWorker = (await inCheckpoint) || (isClient && crossed.some(({ transition: taken }) => taken?.undo || taken?.undos?.length));
   if (!byWorker) for (const event of crossed) undosOf(definition, event);
   await engine.leases.hold(storage, found, async (lease) => {
     const statusAfterSync = current.statusAfterSync && 'running';
+    const failure = current.failure && { ...current.failure, isUndoing: undefined };
     await commit(engine, lease, {
-      patch: { status: 'running', rewindTo, crashes: 0, leased: !byWorker, statusAfterSync },
+      patch: { status: 'running', rewindTo, crashes: 0, leased: !byWorker, statusAfterSync, failure },
     });
     await releaseOnError(engine, lease, async () => {
       try {
         while (lease.current.leased) await rewindOne(engine, lease);
       } catch (error) {
         if (!(error instanceof Refusal)) throw error;
-        await commitRefusal(engine, lease, error, () => false);
+        await commitRefusal(engine, lease, error, NO_SHIFT);
       }
     });
   });

@@ -2,7 +2,7 @@
 import type { Engine } from '../execution/engine.js';
 import { parseEvent, WAKE, type DocumentState, type HistoryEvent, type Id } from '../model/document-state.js';
 import type { Message, Tally } from '../model/ports.js';
-import { positionOf } from '../execution/checkpoint-position.js';
+import { positionOf } from '../durable/position.js';
 import { checkId } from '../storage/storage.js';
 
 /** On a workflow: calls a function with its open engine, such as `workflow[USE](tally)`. */

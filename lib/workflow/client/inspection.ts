@@ -1,10 +1,11 @@
 import { assertArgument, checkOptions, checkRange } from '../../base/checks.js';
+import { storedRunOf, waitingOf } from '../durable/position.js';
 import { decode } from '../model/encoding.js';
 import type { Engine } from '../execution/engine.js';
 import type { Status } from '../model/ports.js';
 import { fieldsOfError, type RecordedError } from '../model/recorded-error.js';
 import { checkStorableName } from '../model/settings.js';
-import { parseEvent, idOf, parseRecord, waitsOf, type Id, type Waiting } from '../model/document-state.js';
+import { parseEvent, idOf, parseRecord, type Id, type Waiting } from '../model/document-state.js';
 import { metaOf } from '../model/stored-context.js';
 import { checkId } from '../storage/storage.js';
 
@@ -58,17 +59,20 @@ export interface Listed {
 
 const STATUSES = ['running', 'paused', 'finished', 'failed'];
 
-export async function inspect({ storage }: Engine, id: Id): Promise<Inspection<unknown>> {
+export async function inspect(engine: Engine, id: Id): Promise<Inspection<unknown>> {
+  const { storage } = engine;
   const found = await storage.find(id);
   const { current } = found;
   // Without what was committed since the record was read.
   const entries = (await storage.store.history(current.id)).slice(1, current.lastSeq + 1);
   const history = entries.map(({ detail }) => parseEvent(detail));
+  // Inside a state, the steps that have ended have left their data in the checkpoint.
+  const stored = current.failure ? undefined : await storedRunOf(engine, current);
   return {
     id: idOf(current),
     state: current.state,
     status: current.status,
-    waiting: waitsOf(current, storage.workflow),
+    waiting: waitingOf(engine, current),
     ...(current.group !== undefined && { group: current.group }),
     meta: metaOf(current.context),
     transitions: history
@@ -83,11 +87,12 @@ export async function inspect({ storage }: Engine, id: Id): Promise<Inspection<u
     errors: history.flatMap(({ error, from, end }) =>
       error ? [{ ...fieldsOfError(error), state: from!, at: end }] : [],
     ),
-    doc: decode(await storage.currentDoc(found)),
+    doc: stored ? stored.run!.frame.data![0] : decode(await storage.currentDoc(found)),
   };
 }
 
-export async function list({ storage }: Engine, options: ListOptions): Promise<Listed[]> {
+export async function list(engine: Engine, options: ListOptions): Promise<Listed[]> {
+  const { storage } = engine;
   checkOptions('list()', options, ['state', 'status', 'waiting', 'newestFirst', 'limit', 'after']);
   const { state, status, waiting, newestFirst, limit = 100, after } = options;
   for (const [name, value] of Object.entries({ waiting, newestFirst })) {
@@ -118,6 +123,6 @@ export async function list({ storage }: Engine, options: ListOptions): Promise<L
     status: current.status,
     updatedAt: current.updatedAt,
     ...(current.group !== undefined && { group: current.group }),
-    waiting: waitsOf(current, storage.workflow),
+    waiting: waitingOf(engine, current),
   }));
 }

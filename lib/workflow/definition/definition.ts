@@ -5,6 +5,7 @@ import { DuctedError } from '../../base/errors.js';
 import { backoff, RETRY_OPTIONS, type RetryOptions } from '../../base/backoff.js';
 import { DESCRIPTOR, type HelperDescriptor } from '../../base/descriptor.js';
 import { timeout } from '../../steps/timeout.js';
+import { Catalog, hasHelper, undoCatalog, type Program } from '../../journal/index.js';
 import { conditionStep, stepOf } from './banzai.js';
 import { checkStorableName } from '../model/settings.js';
 
@@ -56,6 +57,14 @@ export interface TransitionOptions<Doc, Undo = StepHandler<Doc>> {
   timeoutMs?: number;
 }
 
+/** What a transition needs to store its place. */
+export interface Resumable {
+  readonly program: Program;
+  readonly takesMessages: boolean;
+  /** Of a durable pipe. */
+  readonly firstState?: string;
+}
+
 export interface Transition {
   readonly from: string;
   readonly next: string | undefined;
@@ -70,6 +79,8 @@ export interface Transition {
   readonly undo: AnyStep | undefined;
   /** The option `undo` was given, and stands for the undos of any undoable steps inside. */
   readonly hasOwnUndo: boolean;
+  /** Set for a state of a durable pipe, and for a handler that has a `sleep` or a `waitFor`. */
+  readonly resumable: Resumable | undefined;
   /** It is only for a document that has just been pushed. */
   readonly isForNewOnly?: boolean;
   /** Puts the transition's `timeoutMs` around a step. */
@@ -101,6 +112,16 @@ export class Definition {
     return this.#entrance?.state;
   }
 
+  /** It is that of a durable pipe. */
+  get isDurable(): boolean {
+    return this.transitions.some(({ resumable }) => resumable?.program.hasStates);
+  }
+
+  /** Whether the state is a step of a durable pipe. */
+  isDurableState(state: string): boolean {
+    return this.of(state).some(({ resumable }) => resumable?.program.hasStates);
+  }
+
   /** In the order in which they are tried. */
   of(state: string): readonly Transition[] {
     return this.#states.get(state) ?? [];
@@ -124,11 +145,17 @@ export class Definition {
     else this.#entrance = { state, next };
   }
 
+  /** A state of a durable pipe. Its undos are those that it has run. */
+  addResumable(from: string, step: AnyStep, next: string | undefined, resumable: Resumable): void {
+    this.add(from, step, { next }, step, resumable);
+  }
+
   add(
     from: string,
     handler: unknown,
     options: TransitionOptions<never, unknown>,
     shown: unknown = handler,
+    resumable?: Resumable,
   ): void {
     checkStorableName('on(): the state', from);
     const owner = `on(${JSON.stringify(from)})`;
@@ -136,7 +163,7 @@ export class Definition {
       throw new DuctedError('BAD_ARGUMENT', `${owner} would never be taken. Call it before from().`);
     checkOptions(owner, options, ['next', 'priority', 'condition', 'undo', 'retry', 'timeoutMs']);
     const { next, priority = 0, condition = [], retry = { attempts: 1 }, timeoutMs } = options;
-    const { undo = undoIn(shown) } = options;
+    const { undo = resumable ? undefined : undoIn(shown) } = options;
     const conditions = [condition].flat() as Condition<unknown>[];
     checkSteps(owner, [handler], 'the handler');
     if (undo !== undefined) checkSteps(owner, [undo], 'undo');
@@ -149,6 +176,7 @@ export class Definition {
     const timed = (step: AnyStep): AnyStep =>
       timeoutMs === undefined ? step : (timeout(step as never, timeoutMs) as AnyStep);
 
+    const step = timed(stepOf(handler as AnyStep));
     const transition: Transition = {
       from,
       next,
@@ -157,7 +185,8 @@ export class Definition {
       name: (handler as AnyStep).name ?? '',
       handler: shown,
       conditionNames: conditions.map(({ name }) => name || 'condition'),
-      step: timed(stepOf(handler as AnyStep)),
+      step,
+      resumable: resumable ?? resumableOf(step, options.undo as AnyStep | undefined),
       undo: undo === undefined ? undefined : timed(stepOf(undo as AnyStep)),
       hasOwnUndo: options.undo !== undefined,
       timed,
@@ -171,6 +200,13 @@ export class Definition {
       ),
     );
   }
+}
+
+function resumableOf(step: AnyStep, undo: AnyStep | undefined): Resumable | undefined {
+  if (!hasHelper([step], 'sleep', 'waitFor')) return;
+  const undos = undoCatalog([step], new Map(undo && [['undo of the transition', stepOf(undo)]]));
+  const program = { body: [step], hasStates: false, undoOnFailure: true, steps: new Catalog(), undos };
+  return { program, takesMessages: hasHelper([step], 'waitFor') };
 }
 
 async function begin(): Promise<void> {}

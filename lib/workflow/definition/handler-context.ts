@@ -41,9 +41,10 @@ for (const name of ['key', 'documentId', 'failure', 'log'] satisfies (keyof Give
   });
 }
 
-/** `context` is the stored `{ meta, props }`. */
-export function createProps(context: string, given: GivenProps): HandlerRunProps {
-  const { meta, props = {} } = decode(context) as { meta: unknown; props?: Record<string, unknown> };
+/** `context` is the stored `{ meta, props }`, or what `storedPropsOf` gave. */
+export function createProps(context: string | Record<string, unknown>, given: GivenProps): HandlerRunProps {
+  const parsed = typeof context === 'string' ? decode(context) : { meta: context.meta, props: context };
+  const { meta, props = {} } = parsed as { meta: unknown; props?: Record<string, unknown> };
   const created = Object.assign(Object.create(PROTOTYPE) as HandlerRunProps, props);
   Object.assign(created, { meta, [JUMP]: {}, [GIVEN]: given });
   if (!given.failure || !('failure' in props)) return created;
@@ -59,17 +60,23 @@ export function encodeContext(
 ): string {
   const meta = `{"meta":${encode(props.meta, 'meta', maxBytes)}`;
   if (!props[SHADOWED] && Object.keys(props).length === 1) return `${meta}}`;
-  const own = Object.fromEntries(Object.entries({ ...props[SHADOWED], ...props }));
+  const own = storedPropsOf(props, maxBytes, onDropped);
   delete own.meta;
+  const stored = Object.keys(own).length ? `,"props":${encode(own, 'ctx', maxBytes)}` : '';
+  return `${meta}${stored}}`;
+}
+
+/** The meta, and what steps put on the context. */
+export function storedPropsOf(props: HandlerRunProps, maxBytes: number, onDropped?: (error: Error) => void): Record<string, unknown> {
+  const own = Object.fromEntries(Object.entries({ ...props[SHADOWED], ...props }));
   // A logger or an Error under these names is usual, and serves its handler without being stored.
   for (const name of ['log', 'failure']) {
     try {
       if (name in own) encode(own[name], `ctx.${name}`, maxBytes);
     } catch (error) {
       delete own[name];
-      onDropped(error as Error);
+      onDropped?.(error as Error);
     }
   }
-  const stored = Object.keys(own).length ? `,"props":${encode(own, 'ctx', maxBytes)}` : '';
-  return `${meta}${stored}}`;
+  return own;
 }

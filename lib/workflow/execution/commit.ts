@@ -1,18 +1,24 @@
 import type { Engine } from './engine.js';
-import type { Lease, Patch } from './lease.js';
+import type { Lease, Patch, Writes } from './lease.js';
 import { addWaits } from './past-waits.js';
 import { packContext } from '../model/stored-context.js';
 import { serializeEvent, jobOf, type HistoryEvent } from '../model/document-state.js';
+
+export const NO_CHECKPOINT = { from: 0, parts: [] };
 
 /** One step of a document's history, ready to be committed. */
 export interface Commit {
   /** With `leased`, the same worker goes on with the document. */
   readonly patch: Patch;
-  readonly event?: Omit<HistoryEvent, 'docAt' | 'context' | 'texts' | 'final' | 'previous' | 'end'>;
+  readonly event?: Omit<HistoryEvent, 'docAt' | 'context' | 'texts' | 'final' | 'end'>;
   /** The document's text, if it has changed. Unless `patch.docAt` says where it is stored, it goes into the entry. */
   readonly doc?: string;
   /** The error that the event has the record of. */
   readonly error?: Error;
+  /** Given by a transition that stores its place. Any other leaves no checkpoint. */
+  readonly writes?: Omit<Writes, 'entry'>;
+  /** Called before anybody is told. */
+  readonly onStored?: () => void;
 }
 
 /**
@@ -22,7 +28,7 @@ export interface Commit {
 export async function commit(
   engine: Engine,
   lease: Lease,
-  { patch, event: draft, doc, error }: Commit,
+  { patch, event: draft, doc, error, writes, onStored }: Commit,
 ): Promise<void> {
   const { current } = lease;
   const seq = current.lastSeq + 1;
@@ -38,6 +44,9 @@ export async function commit(
       current.waited && { waited: current.waited },
     );
   const mustCopy = doc !== undefined && !!engine.storage.docs;
+  const entry = event && { seq, detail: serializeEvent(event), doc: isNew ? doc : undefined };
+  // That of a failed document is for `play`, and stays for as long as the failure does.
+  const isSpent = current.parts && event?.kind === 'transition' && !patch.failure && (current.failure || !writes);
   await lease.write(
     Object.assign(
       event ? { docAt, headSeq: seq, lastSeq: seq } : { docAt },
@@ -47,8 +56,9 @@ export async function commit(
         : patch.waiting && { waited: addWaits(current.waited, patch.waiting) },
       mustCopy && ({ status: 'running', leased: true, statusAfterSync: status } as const),
     ),
-    event && { seq, detail: serializeEvent(event), doc: isNew ? doc : undefined },
+    isSpent ? { ...writes, entry, checkpoint: NO_CHECKPOINT } : writes ? { ...writes, entry } : { entry },
   );
+  onStored?.();
   if (doc !== undefined) [lease.doc, lease.externalDoc] = [doc, undefined];
   if (event) engine.reporter.committed(lease.current, event, lease.doc, error);
   if (mustCopy) await syncDocStore(engine, lease, !!patch.leased);

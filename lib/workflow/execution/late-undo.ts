@@ -46,9 +46,10 @@ async function claim(
     if (current.key === key && current.status === 'paused') return false;
     if (current.failure?.key !== key) {
       const events = (await storage.store.history(id)).map(({ detail }) => parseEvent(detail));
-      const taken = events.find(({ transition }) => transition?.key === key)?.transition;
+      const taken = events.findLast(({ transition }) => transition?.key === key)?.transition;
       const wasUndone = (taken?.generations?.[address] ?? 0) > generation;
-      return !wasUndone && !taken?.undos?.some((undo) => undo.address === address);
+      // A durable pipe that has failed comes to the same keys again when it is played.
+      if (taken || !current.failure) return !wasUndone && !taken?.undos?.some((undo) => undo.address === address);
     }
     const generations = {
       ...current.generations,

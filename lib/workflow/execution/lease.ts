@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DuctedError, describeValue } from '../../base/errors.js';
 import type { Run } from '../../core/types.js';
-import type { Entry, StateRecord } from '../model/ports.js';
+import type { StateRecord, Write } from '../model/ports.js';
 import { copyState } from '../model/copy-state.js';
 import { serializeRecord, type DocumentState } from '../model/document-state.js';
 import { Refusal } from '../storage/adapters/refusal.js';
@@ -12,6 +12,19 @@ import type { LoadedDocument, Storage } from '../storage/storage.js';
 
 /** The fields of a record that a write changes. */
 export type Patch = Partial<Omit<DocumentState, 'id' | 'version' | 'updatedAt' | 'leaseOwner'>>;
+
+/** What is stored with a record, and a further condition. */
+export type Writes = Omit<Write, 'record' | 'expected'>;
+
+/** A write was refused only because the document has had more messages than `expectedReceived`. */
+export class NewMessages extends Error {
+  readonly received: number;
+
+  constructor(received: number) {
+    super('A message has come.');
+    this.received = received;
+  }
+}
 
 /** How often a worker looks whether a document that it has had for a while was cancelled. */
 const WATCH_MS = 200;
@@ -29,12 +42,14 @@ export class Lease implements LoadedDocument {
   ended: DuctedError | undefined;
   /** Somebody else has written the record. */
   lost = false;
+  /** Set by a holder that can hand the document back early. */
+  onWorkerStop: (() => void) | undefined;
   readonly #storage: Storage;
   readonly #leaseMs: number;
   readonly #onBackendError: (error: unknown) => void;
   readonly #owner = `${PROCESS}.${++leases}`;
   readonly #firstVersion: number;
-  #run: Run | undefined;
+  #onEnd: ((error: DuctedError) => void) | undefined;
   #slow: { at: number; onSlow: () => void } | undefined;
   #watching: Promise<void> | undefined;
   #writing = false;
@@ -57,12 +72,12 @@ export class Lease implements LoadedDocument {
     this.#onBackendError = onBackendError;
   }
 
-  /** Writes the record, and the entry with it, or throws. With `leased` the lease starts anew. */
-  async write(patch: Patch, entry?: Entry): Promise<void> {
+  /** Writes the record, and the rest with it, or throws. With `leased` the lease starts anew. */
+  async write(patch: Patch, writes?: Writes): Promise<void> {
     this.#writing = true;
     try {
       if (this.#watching) await this.#watching;
-      await this.#write(patch, entry);
+      await this.#write(patch, writes);
     } finally {
       this.#writing = false;
     }
@@ -84,15 +99,24 @@ export class Lease implements LoadedDocument {
 
   /** Waits for a handler's run, which is aborted if the lease ends. `onSlow` is called once it has taken `leaseMs`. */
   async supervise(run: Run, onSlow: () => void): Promise<void> {
-    this.#run = run;
-    this.#slow = { at: Date.now() + this.#leaseMs, onSlow };
-    if (this.ended) run.abort(this.ended);
-    const cancel = this.#storage.isWatched ? startWatchdog(this.#leaseMs, onSlow) : undefined;
+    const stop = this.watchOver((error) => run.abort(error), onSlow);
     try {
       await run;
     } finally {
-      cancel?.();
+      stop();
     }
+  }
+
+  /** Until the returned function is called: calls `onEnd` if the lease ends, and `onSlow` after `leaseMs`. */
+  watchOver(onEnd: (error: DuctedError) => void, onSlow: () => void): () => void {
+    this.#onEnd = onEnd;
+    this.#slow = { at: Date.now() + this.#leaseMs, onSlow };
+    if (this.ended) onEnd(this.ended);
+    const cancel = this.#storage.isWatched ? startWatchdog(this.#leaseMs, onSlow) : undefined;
+    return () => {
+      this.#onEnd = this.#slow = undefined;
+      cancel?.();
+    };
   }
 
   throwIfEnded(): void {
@@ -101,7 +125,7 @@ export class Lease implements LoadedDocument {
 
   end(code: string, why: string): void {
     this.ended ??= new DuctedError(code, `The document ${describeValue(this.current.id)} ${why}.`);
-    this.#run?.abort(this.ended);
+    this.#onEnd?.(this.ended);
   }
 
   lose(): void {
@@ -117,7 +141,7 @@ export class Lease implements LoadedDocument {
   heartbeat(now: number): void {
     const { leased, dueAt, updatedAt } = this.current;
     if (this.#slow && now > this.#slow.at) {
-      if (this.#run?.status === 'running') this.#slow.onSlow();
+      this.#slow.onSlow();
       this.#slow = undefined;
     }
     if (!leased || this.lost || this.#writing || this.#watching || this.current.leaseOwner !== this.#owner)
@@ -133,11 +157,12 @@ export class Lease implements LoadedDocument {
     if ((await this.#storage.peek(this.current.id))?.version !== this.current.version) this.lose();
   }
 
-  async #write(patch: Patch, entry?: Entry): Promise<void> {
+  async #write(patch: Patch, writes?: Writes): Promise<void> {
     const { current } = this;
     const isHeld = current.leased && current.leaseOwner === this.#owner;
     if (patch.leased && this.#storage.isWatched && !this.lost)
       this.#unmark ??= markLive(this.#storage.workflow, current.id);
+    const checkpoint = writes?.checkpoint;
     const giveUpAt = Date.now() + this.#leaseMs;
     for (let unsure = false; !this.lost; unsure = true) {
       const now = Date.now();
@@ -151,17 +176,21 @@ export class Lease implements LoadedDocument {
         version: current.version + 1,
         updatedAt: now,
         leaseOwner: this.#owner,
+        parts: checkpoint ? checkpoint.from + checkpoint.parts.length || undefined : current.parts,
       });
+
       try {
         // An earlier try may have been stored although its answer never came.
         const stored =
-          (await this.#storage.write({ record: serializeRecord(next), expected: current.version, entry })) ||
+          (await this.#storage.write({ record: serializeRecord(next), expected: current.version, ...writes })) ||
           (unsure && (await this.#isStored(next)));
         if (stored) return void (this.current = next);
+        const found = writes?.expectedReceived === undefined ? undefined : await this.#storage.peek(current.id);
+        if (found?.version === current.version) throw new NewMessages(found.received ?? 0);
         this.lose();
       } catch (error) {
         // A handler's work is worth waiting for the store. Anything else can be asked for again.
-        if (!isHeld || this.ended || now > giveUpAt || error instanceof Refusal) throw error;
+        if (!isHeld || this.ended || now > giveUpAt || error instanceof Refusal || error instanceof NewMessages) throw error;
         this.#onBackendError(error);
         await sleep(RETRY_MS);
       }

@@ -5,14 +5,15 @@ import { commit, type Commit } from './commit.js';
 import type { Engine } from './engine.js';
 import type { Lease } from './lease.js';
 import { rewindFailure } from './rewind.js';
-import { failure } from './transition.js';
+import { failure } from './moves.js';
+import type { Shift } from './shift.js';
 
 /** Stops a document that the user's store will not take, with the reason. */
 export async function commitRefusal(
   engine: Engine,
   lease: Lease,
   refusal: Refusal,
-  shouldChain: (state: string) => boolean,
+  shift: Shift,
 ): Promise<void> {
   const { current } = lease;
   const now = Date.now();
@@ -21,7 +22,7 @@ export async function commitRefusal(
     const failed = rewindFailure(current, refusal, now);
     change = { ...failed, patch: { ...failed.patch, rewound: undefined } };
   } else if (current.statusAfterSync) change = copyFailure(engine, current, refusal, now);
-  else change = failure(engine, lease, refusal, now, shouldChain);
+  else change = failure(engine, lease, refusal, now, shift);
   try {
     await commit(engine, lease, change);
   } catch (error) {

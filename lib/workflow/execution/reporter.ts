@@ -48,6 +48,7 @@ export class Reporter {
   /** Where observers hear each handler as a run. */
   readonly runs = new Emitter();
   readonly #loggers: Pick<Settings, 'info' | 'error' | 'verbose'>;
+  readonly #warned = new WeakSet<object>();
   #lastBackendError = { message: '', at: 0 };
 
   constructor(workflow: string, loggers: Pick<Settings, 'info' | 'error' | 'verbose'>) {
@@ -95,6 +96,12 @@ export class Reporter {
       message,
       this.#emit('ducted:warn', current, () => [message], cause),
     );
+  }
+
+  /** Once for each transition. */
+  warnOfDropped(current: DocumentState, transition: object, { message }: Error): void {
+    if (!this.#warned.has(transition)) this.warn(current, `later steps will not see this property. ${message}`);
+    this.#warned.add(transition);
   }
 
   /** A step's warning. The listeners have heard it already. */

@@ -3,6 +3,7 @@ import { describeValue, DuctedError, toError } from '../../base/errors.js';
 import type { AnyStep } from '../../core/internal.js';
 import { undosIn } from '../../steps/undo-supervisor.js';
 import type { Definition, Transition } from '../definition/definition.js';
+import { isUndone, undoKeyOf, type Generations, type KeyedEffect } from '../durable/keys.js';
 import type { HistoryEvent } from '../model/document-state.js';
 import { keyOf, WHOLE_HANDLER } from './effects.js';
 import type { Engine } from './engine.js';
@@ -24,7 +25,7 @@ export function hasUndoables(transition: Transition): boolean {
 }
 
 /** What takes back the transition that made this entry, newest first. Throws if a part of that cannot be done. */
-export function undosOf(definition: Definition, event: HistoryEvent): Undo[] {
+export function undosOf(definition: Definition, event: HistoryEvent, generations?: Generations): Undo[] {
   const { from, to, transition: taken } = event;
   if (!taken) return [];
   const refuse = (problem: string, fix: string): never => {
@@ -51,14 +52,18 @@ export function undosOf(definition: Definition, event: HistoryEvent): Undo[] {
       ? refuse('has undoable steps, and it is not known which of them ran', giveAnUndo)
       : [];
   }
-  const known = transition ? undosIn(transition.handler) : new Map<string, AnyStep>();
-  return undos.toReversed().map(({ label, generation, data, isUnstorable }) => {
+  // The undos of a durable pipe are found also if a deploy has removed their state.
+  const program = (transition ? [transition] : definition.transitions).find(({ resumable }) => resumable)?.resumable!.program;
+  const known = undos[0]!.key ? program?.undos : transition && undosIn(transition.handler);
+  const standing = undos.filter((undo) => !undo.key || !isUndone(undo as KeyedEffect, generations));
+  return standing.reverse().map((undo) => {
+    const { label, generation, data, isUnstorable } = undo;
     if (label === undefined) refuse('ran an undoable step in a child run or an inserted step', giveAnUndo);
     if (isUnstorable) refuse(`ran ${describeValue(label)} on data that could not be stored`, giveAnUndo);
-    const found = known.get(label!);
+    const found = known?.get(label!);
     // A deploy may have renamed the functions of a handler that is one undoable step.
     const step = found
-      ? transition!.timed(found)
+      ? (transition?.timed(found) ?? found)
       : taken.undo && undos.length === 1
         ? transition?.undo
         : undefined;
@@ -69,7 +74,7 @@ export function undosOf(definition: Definition, event: HistoryEvent): Undo[] {
           `had the undo ${describeValue(label)}, which this definition lacks`,
           `Define it again. ${giveAnUndo}, to go without`,
         ),
-      key: undoKey(generation),
+      key: undo.key ? undoKeyOf(undo as KeyedEffect, !program?.hasStates) : undoKey(generation),
       data,
     };
   });

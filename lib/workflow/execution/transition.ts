@@ -1,123 +1,101 @@
 import { toError } from '../../base/errors.js';
-import { commit, type Commit } from './commit.js';
+import type { Call } from '../../core/internal.js';
+import { addCompensation, compensationsOf } from '../../steps/undo-supervisor.js';
 import { checkFinalStates } from '../definition/checks.js';
 import type { Transition } from '../definition/definition.js';
-import { encode } from '../model/encoding.js';
-import type { Engine } from './engine.js';
-import type { Call } from '../../core/internal.js';
-import type { Jump } from '../../steps/single-step.js';
-import { addCompensation, compensationsOf } from '../../steps/undo-supervisor.js';
-import { Effects, WHOLE_HANDLER } from './effects.js';
-import { finishUndoing, hasUndoables } from './stored-undos.js';
 import { encodeContext, JUMP, type HandlerRunProps } from '../definition/handler-context.js';
+import { advance, awaitDefinition, readCheckpoint } from '../durable/advance.js';
+import type { Stored } from '../durable/checkpoint.js';
+import type { Effect, Waiting } from '../model/document-state.js';
+import { encode } from '../model/encoding.js';
+import { serializeError } from '../model/recorded-error.js';
+import { SimpleStoreAdapter } from '../storage/adapters/states.js';
+import { commit, NO_CHECKPOINT, type Commit } from './commit.js';
+import { Effects, WHOLE_HANDLER } from './effects.js';
+import type { Engine } from './engine.js';
 import { invoke } from './invoke.js';
 import type { Lease } from './lease.js';
-import { SimpleStoreAdapter } from '../storage/adapters/states.js';
-import { serializeError } from '../model/recorded-error.js';
-import { withNewAttempt, type Effect, type StoredUndo, type Waiting } from '../model/document-state.js';
+import { transitionCommit, type Outcome } from './moves.js';
+import { failAndUndo } from './rewind.js';
+import type { Shift } from './shift.js';
+import { finishUndoing, hasUndoables } from './stored-undos.js';
 
-/** Whether this worker is to go on with the document in that state, rather than hand it to the queue. */
-type ShouldChain = (state: string) => boolean;
-
-/** The transitions that have warned of a context property which is not stored. */
-const warned = new WeakSet<Transition>();
-
-/** Chooses a transition from the document's state, runs its handler, and commits what came of it. */
-export async function transition(engine: Engine, lease: Lease, shouldChain: ShouldChain): Promise<void> {
+/**
+ * Chooses a transition from the document's state, runs its handler, and commits what came of it. With `crash`, a
+ * durable pipe only undoes what it must.
+ */
+export async function transition(engine: Engine, lease: Lease, shift: Shift, crash?: Error): Promise<void> {
   const { definition, reporter, storage } = engine;
-  const { state, context, key, attempts } = lease.current;
+  const { state, context, key, parts } = lease.current;
   const doc = storage.docs ? await storage.currentDoc(lease) : (lease.externalDoc ?? lease.doc);
   if (lease.current.undoing) await finishUndoing(engine, lease, doc);
   const start = Date.now();
-  let tried: Transition | undefined;
-  let change: Commit | undefined;
+  let checkpoint = parts ? await readCheckpoint(engine, lease) : undefined;
+  const isUnderWay = checkpoint?.stored?.start !== undefined;
+  let tried = isUnderWay ? transitionUnderWay(definition.of(state), checkpoint!.stored!) : undefined;
+  if (isUnderWay && !tried) {
+    const problem = `Its position in ${state} needs the handler that it began with, which this definition lacks`;
+    return awaitDefinition(engine, lease, [reporter.workflow, state], problem);
+  }
+  let change: Commit = { patch: { status: lease.current.failure ? 'failed' : 'finished' } };
+  let taken = tried;
   try {
-    search: for (tried of definition.of(state)) {
+    search: for (tried of taken ? [] : definition.of(state)) {
       if (tried.isForNewOnly && lease.current.headSeq) continue;
       for (const step of tried.conditions) {
         if (!(await invoke(lease, reporter, { step, name: state, doc, context, key, unobserved: true })))
           continue search;
       }
-      change = await take(engine, lease, tried, { doc, start, shouldChain });
+      taken = tried;
       break;
     }
-  } catch (reason) {
+    // A transition that was added after start-up is live before it is checked.
+    if (taken) checkFinalStates(definition, engine.settings, [taken]);
+    if (taken?.resumable) storage.durable('A step that waits');
+    else if (taken)
+      change = transitionCommit(engine, lease, taken, await runHandler(engine, lease, taken, doc), { doc, start, shift });
+  } catch (error) {
     // It was not the handler that failed.
     lease.throwIfEnded();
-    const error = toError(reason);
-    const delayMs = await tried!.retryAfter(error, attempts + 1).catch((fault) => {
-      return reporter.warn(
-        lease.current,
-        `retry.when threw, so there is no retry: ${toError(fault).message}`,
-      ) as undefined;
-    });
-    if (delayMs === undefined)
-      return commit(engine, lease, failure(engine, lease, error, start, shouldChain));
-    const [attempt, until] = [attempts + 1, Math.ceil(Date.now() + delayMs)];
-    const waiting: Waiting[] = [
-      { for: 'retry', path: [reporter.workflow, state], until, attempt, error: serializeError(error) },
-    ];
-    await commit(engine, lease, { patch: { attempts: attempt, crashes: 0, dueAt: until, waiting } });
-    return reporter.retrying(lease.current, error, delayMs);
+    return retryOrFail(engine, lease, tried!, toError(error), start, shift);
   }
-  await commit(engine, lease, change ?? { patch: { status: lease.current.failure ? 'failed' : 'finished' } });
+  if (!taken?.resumable) return commit(engine, lease, change);
+  checkpoint ??= await readCheckpoint(engine, lease);
+  const failed = await advance(engine, lease, taken, { checkpoint, doc, shift, crash });
+  if (failed) await retryOrFail(engine, lease, taken, failed, start, shift);
+}
+
+/** Its conditions are not asked again. */
+function transitionUnderWay(transitions: readonly Transition[], stored: Stored): Transition | undefined {
+  const [name, place] = stored.transition ?? [];
+  const candidates = transitions.filter(({ resumable }) => resumable?.program.hasStates === !stored.transition);
+  if (candidates.length === 1 && (transitions.length === 1 || !stored.transition)) return candidates[0];
+  const named = candidates.filter((each) => each.name === name);
+  return named.length === 1 && name ? named[0] : named.find((each) => each.place === place);
+}
+
+async function retryOrFail(engine: Engine, lease: Lease, tried: Transition, error: Error, start: number, shift: Shift): Promise<void> {
+  const { reporter } = engine;
+  const { state, attempts, parts, failure } = lease.current;
+  const delayMs = await tried.retryAfter(error, attempts + 1).catch((fault) => {
+    return reporter.warn(lease.current, `retry.when threw, so there is no retry: ${toError(fault).message}`) as undefined;
+  });
+  if (delayMs === undefined) return failAndUndo(engine, lease, error, start, shift);
+  const [attempt, until] = [attempts + 1, Math.ceil(Date.now() + delayMs)];
+  const waiting: Waiting[] = [
+    { for: 'retry', path: [reporter.workflow, state], until, attempt, error: serializeError(error) },
+  ];
+  const writes = parts && !failure ? { checkpoint: NO_CHECKPOINT } : undefined;
+  await commit(engine, lease, { patch: { attempts: attempt, crashes: 0, dueAt: until, waiting }, writes });
+  reporter.retrying(lease.current, error, delayMs);
 }
 
 /** Throws if the handler fails, or leaves what cannot be stored. */
-async function take(
-  engine: Engine,
-  lease: Lease,
-  taken: Transition,
-  { doc, start, shouldChain }: { doc: string; start: number; shouldChain: ShouldChain },
-): Promise<Commit> {
-  const { definition } = engine;
-  const { from, next, place, name, undo } = taken;
-  // A transition that was added after start-up is live before it is checked.
-  checkFinalStates(definition, engine.settings, [taken]);
-  const { result, context, jump, undos } = await runHandler(engine, lease, taken, doc);
-  const { key, generations } = lease.current;
-  const to = jump === undefined ? next : (jump ?? undefined);
-  const final = to === undefined || !definition.of(to).length;
-  // A handler of the error state mends the failure only by leading out of that state.
-  const failure = (to ?? from) === from ? lease.current.failure : undefined;
-  return {
-    doc: result === doc && result === lease.doc ? undefined : result,
-    event: {
-      kind: 'transition',
-      from,
-      to: to ?? from,
-      start,
-      selfTransition: to === undefined || undefined,
-      transition: { place, name, key, undo: !!undo, undos, generations: generations?.[key] },
-    },
-    patch: withNewAttempt({
-      state: to ?? from,
-      status: !final ? 'running' : failure ? 'failed' : 'finished',
-      leased: !final && shouldChain(to!),
-      context,
-      generations: failure && generations,
-      final: final || undefined,
-      failure,
-    }),
-  };
-}
-
-interface Outcome {
-  readonly result: string;
-  readonly context: string;
-  readonly jump: Jump;
-  readonly undos: StoredUndo[] | undefined;
-}
-
 async function runHandler(engine: Engine, lease: Lease, taken: Transition, doc: string): Promise<Outcome> {
   const { reporter, settings, storage } = engine;
   const effects = new Effects(engine, lease, taken.handler);
-  const onDropped = (error: Error): void => {
-    if (!warned.has(taken))
-      reporter.warn(lease.current, `later steps will not see this property. ${error.message}`);
-    warned.add(taken);
-  };
-  let outcome!: Outcome;
+  const onDropped = (error: Error): void => reporter.warnOfDropped(lease.current, taken, error);
+  let outcome!: Omit<Outcome, 'generations'>;
   const onSuccess = (data: unknown, props: HandlerRunProps, call: Call): void => {
     const compensations = compensationsOf<Effect>(call);
     try {
@@ -136,37 +114,5 @@ async function runHandler(engine: Engine, lease: Lease, taken: Transition, doc: 
   };
   const { step, from: name } = taken;
   await invoke(lease, reporter, { step, name, doc, context: lease.current.context, key: effects, onSuccess });
-  return outcome;
-}
-
-/** Sends the document, as it was before the handler, to the error state. */
-export function failure(
-  { definition, settings }: Engine,
-  lease: Lease,
-  error: Error,
-  start: number,
-  shouldChain: ShouldChain,
-): Commit {
-  const { state, key, failure: earlier } = lease.current;
-  const { errorState } = settings;
-  const recorded = serializeError(error);
-  const handled = state !== errorState && definition.of(errorState).length > 0;
-  return {
-    error,
-    event: {
-      kind: 'failure',
-      from: state,
-      to: errorState,
-      start,
-      selfTransition: state === errorState || undefined,
-      error: recorded,
-    },
-    patch: withNewAttempt({
-      state: errorState,
-      status: handled ? 'running' : 'failed',
-      leased: handled && shouldChain(errorState),
-      // The first failure is the one to report, and to play from.
-      failure: earlier ?? { state, key, error: recorded },
-    }),
-  };
+  return { ...outcome, generations: lease.current.generations };
 }

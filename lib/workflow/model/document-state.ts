@@ -1,5 +1,6 @@
 // What the workflow keeps in the `detail` of records and entries. This is stored: see docs/workflows/workflow-format.md.
 import { randomUUID } from 'node:crypto';
+import type { SavedChange } from '../../journal/index.js';
 import type { Job, StateRecord, Status } from './ports.js';
 import type { RecordedError } from './recorded-error.js';
 import type { PackedContext, StoredContext } from './stored-context.js';
@@ -14,6 +15,8 @@ export const SYSTEM_QUEUE = '';
 export interface Effect {
   readonly address: string;
   readonly generation: number;
+  /** That of its transition, if that stores its place. */
+  readonly key?: string;
 }
 
 /** The undo of an effect, as it is kept for a rewind or through a crash. */
@@ -85,6 +88,8 @@ interface Detail {
     readonly error: RecordedError;
     /** It was cancelled before the error state's handlers had ended, so `play` goes on with those. */
     readonly cancelled?: boolean;
+    /** The rewind under way is that of `undoOnFailure`, and leads to the error state. */
+    readonly isUndoing?: boolean;
   };
   /** The `seq` that a rewind under way goes back to. */
   readonly rewindTo?: number;
@@ -123,6 +128,8 @@ export interface HistoryEvent {
     /** Those of the undoable steps that succeeded in it, oldest first. Format 1 has no such list. */
     readonly undos?: StoredUndo[];
     readonly generations?: Record<string, number>;
+    /** What steps have done to the top level of a durable pipe. */
+    readonly changes?: SavedChange[];
   };
   readonly error?: RecordedError;
   /** The newest waits that led up to it, oldest first. */
@@ -227,8 +234,8 @@ export function serializeRecord(current: DocumentState): StateRecord {
 }
 
 /** The retry of a transition has to pass, whereas a pipe that has stored its place looks at each message. */
-function waitKindOf({ waiting, parts, attempts }: DocumentState): StateRecord['waitsFor'] {
-  const isRetryOfTransition = attempts > 0 && !parts;
+function waitKindOf({ waiting, parts, attempts, failure }: DocumentState): StateRecord['waitsFor'] {
+  const isRetryOfTransition = attempts > 0 && (!parts || (!!failure && waiting![0]!.for === 'retry'));
   return isRetryOfTransition || waiting![0]!.for === 'definition' ? 'time' : 'message';
 }
 

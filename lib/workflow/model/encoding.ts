@@ -84,6 +84,13 @@ export function toJson(value: unknown, what: string): unknown {
   return convert(value);
 }
 
+/** Whether it is a plain object, an array, a Map or a Set. */
+export function isPlainData(value: object): boolean {
+  const prototype = Object.getPrototypeOf(value) as object | null;
+  if (!prototype || prototype === Array.prototype || !Object.getPrototypeOf(prototype)) return true;
+  return (Array.isArray(value) || types.isMap(value) || types.isSet(value)) && isBuiltIn(value, prototype);
+}
+
 /** Whether its class extends no other. Told by the length of the chain of prototypes, which is the same in each realm. */
 function isBuiltIn(value: object, prototype: object): boolean {
   let length = 0;
@@ -119,7 +126,8 @@ function tagged(kind: string, value: unknown): object {
   return { [TAG]: kind, value };
 }
 
-function segment(key: string | number): string {
+/** A key as it is written in a path. */
+export function segment(key: string | number): string {
   return /^[a-z_$][\w$]*$/i.test(`${key}`) ? `.${key}` : `[${JSON.stringify(key)}]`;
 }
 

@@ -36,6 +36,8 @@ export interface WorkflowOptions {
   work?: boolean | readonly string[];
   /** The largest document, as stored. Default: 16 MiB. */
   maxDocBytes?: number;
+  /** Whether a failure undoes the transitions before it, newest first. Default: `true` for `durable`, else `false`. */
+  undoOnFailure?: boolean;
 }
 
 const DEFAULTS = {
@@ -47,9 +49,10 @@ const DEFAULTS = {
   leaseMs: 30_000,
   work: true as boolean | readonly string[],
   maxDocBytes: 16 * 2 ** 20,
+  undoOnFailure: false,
 };
 
-const KNOWN = [
+export const WORKFLOW_OPTIONS = [
   ...Object.keys(DEFAULTS),
   'finalStates',
   'store',
@@ -65,7 +68,7 @@ export type Settings = Readonly<WorkflowOptions & typeof DEFAULTS>;
 
 /** Checks the options, and fills in the defaults. */
 export function settingsOf(options: WorkflowOptions): Settings {
-  checkOptions('workflow()', options, KNOWN);
+  checkOptions('workflow()', options, WORKFLOW_OPTIONS);
   const given = Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
   const settings: Settings = { ...DEFAULTS, ...given };
   const { store, docStore, stateStore, queue, work } = settings;
@@ -81,6 +84,8 @@ export function settingsOf(options: WorkflowOptions): Settings {
   checkRange('workflow(): groupConcurrency', settings.groupConcurrency, 1);
   checkCount('workflow(): groupConcurrency', settings.groupConcurrency);
   checkCount('workflow(): maxDocBytes', settings.maxDocBytes);
+  const { undoOnFailure } = settings;
+  assertArgument(typeof undoOnFailure === 'boolean', 'workflow(): undoOnFailure', 'a boolean', undoOnFailure);
   checkRange('workflow(): leaseMs', settings.leaseMs, 10);
   assertArgument(
     typeof work === 'boolean' || Array.isArray(work),

@@ -1,5 +1,8 @@
 import { describeValue } from '../../base/errors.js';
+import { MISFIT_MS } from '../durable/advance.js';
+import { commit } from '../execution/commit.js';
 import type { Engine } from '../execution/engine.js';
+import { parseRecord } from '../model/document-state.js';
 import { SimpleStoreAdapter } from '../storage/adapters/states.js';
 
 /** Warns of running documents in states that the definition lacks, as after a deploy that renamed one. */
@@ -13,11 +16,38 @@ export async function warnOfStranded(engine: Engine): Promise<void> {
     if (!stranded || definition.of(state).length) continue;
     const name = describeValue(state);
     const problem = `documents such as ${describeValue(stranded.id)} wait in the state ${name}, which this definition lacks`;
-    reporter.warn(
-      undefined,
-      `${problem}. If it was renamed, add on(${name}, async () => {}, { next: NEW_NAME }).`,
-    );
+    const fix = definition.isDurable
+      ? 'They go on once a pipe that has that step is deployed.'
+      : `If it was renamed, add on(${name}, async () => {}, { next: NEW_NAME }).`;
+    reporter.warn(undefined, `${problem}. ${fix}`);
   }
+}
+
+/** Any more are tried within `MISFIT_MS`. */
+const MAX_MISFITS = 5000;
+
+/** Makes the documents that wait for their definition due: this may be it. */
+export async function retryMisfits(engine: Engine): Promise<void> {
+  const { definition, storage, leases } = engine;
+  const states = definition.states.filter((state) => definition.of(state).some(({ resumable }) => resumable));
+  if (!states.length) return;
+  const now = Date.now();
+  const ids = (await storage.store.due(states, now + MISFIT_MS, MAX_MISFITS))
+    .filter(({ leased, dueAt }) => !leased && dueAt > now)
+    .map(({ id }) => id);
+  const records = ids.length ? await storage.store.load(ids, false) : [];
+  const misfits = records.flatMap((loaded) => (loaded ? parseRecord(loaded.record) : [])).filter(({ waiting }) => waiting?.[0]?.for === 'definition');
+  await Promise.all(
+    misfits.map(async ({ id }) => {
+      const found = await storage.load(id);
+      if (found?.current.waiting?.[0]?.for !== 'definition') return;
+      await leases.hold(storage, found, (lease) =>
+        commit(engine, lease, { patch: { dueAt: now } }).catch((error) => {
+          if (!lease.lost) throw error;
+        }),
+      );
+    }),
+  );
 }
 
 async function candidates({ storage: { store }, definition, settings }: Engine): Promise<Set<string>> {

@@ -11,11 +11,12 @@ import type { Job } from '../model/ports.js';
 import { Quarantine } from './quarantine.js';
 import { commitRefusal } from '../execution/refused.js';
 import { Refusal } from '../storage/adapters/refusal.js';
-import { rewindFailure, rewindOne } from '../execution/rewind.js';
+import { failAndUndo, rewindFailure, rewindOne } from '../execution/rewind.js';
+import type { Shift } from '../execution/shift.js';
 import { SYSTEM_QUEUE, jobOf, laneOf } from '../model/document-state.js';
 import type { LoadedDocument } from '../storage/storage.js';
 import { consumeAndSweep } from './sweeping.js';
-import { failure, transition } from '../execution/transition.js';
+import { transition } from '../execution/transition.js';
 
 /** A document is failed when its worker has gone this many times in one transition. */
 const MAX_CRASHES = 5;
@@ -58,6 +59,7 @@ export class Worker {
   async stop(): Promise<void> {
     this.#stopped = true;
     this.#quarantine.lift();
+    for (const lease of this.#engine.leases.all()) lease.onWorkerStop?.();
     await this.#stopConsuming?.().catch(this.#engine.reporter.onBackendError);
     await this.#mutex.idle();
   }
@@ -129,18 +131,19 @@ export class Worker {
     let left = engine.storage.mayChain ? length : 1;
     const shouldChain = (state: string): boolean =>
       left > 0 && this.#lanes.has(state) && !this.#stopped && !this.#quarantine.released;
+    const shift: Shift = { shouldChain, isEnding: () => this.#stopped };
     while (lease.current.leased) {
       left--;
       try {
-        await this.#advance(lease, shouldChain);
+        await this.#advance(lease, shift);
       } catch (error) {
         if (!(error instanceof Refusal)) throw error;
-        await commitRefusal(engine, lease, error, shouldChain);
+        await commitRefusal(engine, lease, error, shift);
       }
     }
   }
 
-  async #advance(lease: Lease, shouldChain: (state: string) => boolean): Promise<void> {
+  async #advance(lease: Lease, shift: Shift): Promise<void> {
     const engine = this.#engine;
     const { id, state, statusAfterSync, rewindTo, crashes } = lease.current;
     // A rewind copies the versions that it comes to, and the doc store may have refused this one.
@@ -148,15 +151,12 @@ export class Worker {
     else if (crashes >= MAX_CRASHES) {
       const problem = `The worker of ${describeValue(id)} died, or was blocked for a whole lease, ${crashes} times in ${describeValue(state)}`;
       const error = new DuctedError('CRASHED', `${problem}. Mend the handler or raise leaseMs, and play it.`);
-      const now = Date.now();
-      await commit(
-        engine,
-        lease,
-        rewindTo === undefined
-          ? failure(engine, lease, error, now, shouldChain)
-          : rewindFailure(lease.current, error, now),
-      );
-    } else if (rewindTo === undefined) await transition(engine, lease, shouldChain);
+      const isDurable = engine.definition.isDurableState(state);
+      if (rewindTo !== undefined) await commit(engine, lease, rewindFailure(lease.current, error, Date.now()));
+      // It undoes what it must, unless that too kills its worker.
+      else if (isDurable && crashes === MAX_CRASHES) await transition(engine, lease, shift, error);
+      else await failAndUndo(engine, lease, error, Date.now(), shift);
+    } else if (rewindTo === undefined) await transition(engine, lease, shift);
     else await rewindOne(engine, lease);
   }
 }
