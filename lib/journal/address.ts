@@ -23,7 +23,10 @@ export function addressOfCall<Effect>(call: Call): Address<Effect> {
   for (let frame: Frame | undefined = call.$$frame; frame && !undone; frame = frame.parentFrame) {
     const place = frame.extras?.journal as Place | undefined;
     const effect = frame.extras?.compensations && (stackOf(frame).effect as Effect | undefined);
-    if (place) segments.push(...segmentsOf(place, frame === call.$$frame ? call.$$index : frame.index, !segments.length));
+    if (place)
+      segments.push(
+        ...segmentsOf(place, frame === call.$$frame ? call.$$index : frame.index, !segments.length),
+      );
     else isInStep ||= frame === call.$$frame;
     if (effect && frame.flags & FrameFlags.Undo) undone = effect;
     else if (effect) effects.push(effect);

@@ -55,7 +55,8 @@ export class Changes {
 
   /** Gives -1 if the frame has no such step. */
   indexOf(position: string | number): number {
-    if (typeof position === 'string') return this.#frame.pipe ? labelsOf(this.#original).indexOf(position) : -1;
+    if (typeof position === 'string')
+      return this.#frame.pipe ? labelsOf(this.#original).indexOf(position) : -1;
     if (position) return this.#original.length + position - 1;
     return this.#frame.pipe ? -1 : 0;
   }
@@ -81,7 +82,9 @@ export class Changes {
   /** Without the changes of calls that will be made again. Throws if an unlisted step is yet to end, from `index` on. */
   save(index: number): SavedChange[] | undefined {
     const { plan } = this.#frame;
-    const kept = this.#log.filter(({ saved, reshaping }) => saved || reshaping.call.$$state >= CallState.Done);
+    const kept = this.#log.filter(
+      ({ saved, reshaping }) => saved || reshaping.call.$$state >= CallState.Done,
+    );
     if (!plan || !kept.length) return;
     for (let next = index; next >= plan.firstAdded; next = plan.after(next)) {
       const step = plan.steps[next]!;
@@ -115,7 +118,12 @@ export class Changes {
       const steps = saved.steps.map((name) => (name === null ? passed : this.#listed.get(name)));
       const missing = steps.indexOf(undefined);
       if (missing >= 0) return `${describeValue(saved.steps[missing])} in the option steps`;
-      const reshaping = { type: saved.type, name: saved.name, steps: steps as AnyStep[], call: frame.asCall() };
+      const reshaping = {
+        type: saved.type,
+        name: saved.name,
+        steps: steps as AnyStep[],
+        call: frame.asCall(),
+      };
       try {
         this.#apply(plan, { reshaping, at: saved.at, visit: -age, saved });
       } catch {
@@ -124,7 +132,8 @@ export class Changes {
       }
     }
     const index = at === null ? frame.steps.length : this.indexOf(at);
-    if (index < 0) return typeof at === 'string' ? `the step ${describeValue(at)}` : 'a step in place of a pipe';
+    if (index < 0)
+      return typeof at === 'string' ? `the step ${describeValue(at)}` : 'a step in place of a pipe';
     if (!isBegun) frame.plan?.stop(at === null ? undefined : index);
     else if (frame.plan && age !== 0) moveTo(frame.plan, index);
     frame.index = isBegun ? index : index - 1;

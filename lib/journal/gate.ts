@@ -57,7 +57,8 @@ export class Gate {
    */
   open(): boolean {
     const version = this.#version;
-    const isReady = (): boolean => version === this.#version && (this.#queue[0]?.version ?? Infinity) <= this.#stored;
+    const isReady = (): boolean =>
+      version === this.#version && (this.#queue[0]?.version ?? Infinity) <= this.#stored;
     if (!isReady()) return false;
     this.#passing = version;
     do {

@@ -3,7 +3,15 @@ export { addressOfCall } from './address.js';
 export { Journal, type Outcome } from './journal.js';
 export { Catalog, hasHelper, labelsOf, stepsIn, undoCatalog } from './labels.js';
 export { pathsOfFrames, revive, undosOfFrames } from './revive.js';
-export { framesIn, List, Thrown, UserValue, type SavedChange, type SavedFrame, type SavedUndo } from './saved.js';
+export {
+  framesIn,
+  List,
+  Thrown,
+  UserValue,
+  type SavedChange,
+  type SavedFrame,
+  type SavedUndo,
+} from './saved.js';
 export type { Snapshot } from './snapshot.js';
 export type { Program } from './state.js';
 export type { Letter } from './waits.js';

@@ -54,6 +54,11 @@ export class Items implements ItemSource<Item> {
     if (each.by) for (const [, id] of arrayOf(state.done)) this.#earlier.add(id);
   }
 
+  /** Some that have a stored frame are yet to be given. */
+  get hasResumed(): boolean {
+    return this.#resumed.length > 0;
+  }
+
   get isAsync(): boolean {
     return !this.#resumed.length && (!!this.#opening || !!this.#source?.isAsync);
   }

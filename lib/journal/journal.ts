@@ -38,6 +38,7 @@ export class Journal implements Shared {
   readonly touched: unknown[] = [];
   readonly failures = new Map<Error, Failure>();
   readonly entered: Shared['entered'] = [];
+  readonly restoredLine: Shared['restoredLine'] = [];
   turn = 0;
   isStopped = false;
   outcome: Outcome | undefined;
@@ -69,8 +70,9 @@ export class Journal implements Shared {
     return placesIn(this.#root).some(({ frame, call, isHeld }) => {
       if (isHeld) return false;
       if (!frame.waiting || call?.source?.isBusy) return true;
-      for (let child = frame.lastChild; child; child = child.prevSibling) if (!child.extras?.journal) return true;
-      return !frame.lastChild && !(call?.made && this.waits.has(call.made));
+      for (let child = frame.lastChild; child; child = child.prevSibling)
+        if (!child.extras?.journal) return true;
+      return !frame.lastChild && !call?.starter && !(call?.made && this.waits.has(call.made));
     });
   }
 
@@ -150,7 +152,13 @@ export class Journal implements Shared {
   /** Has a failure run `undo`, as if the whole program were the step of an `undoable`. */
   addUndo(undo: AnyStep, effect: object): void {
     const { frame } = this.#root;
-    const compensation = { undo, effect, data: this.data, writes: undefined, order: ++stackOf(frame.root).lastOrder };
+    const compensation = {
+      undo,
+      effect,
+      data: this.data,
+      writes: undefined,
+      order: ++stackOf(frame.root).lastOrder,
+    };
     this.register(compensation);
     pushCompensations(frame, [compensation]);
   }

@@ -10,7 +10,8 @@ const known = new WeakMap<object, string[]>();
 /** The name of each step, and where that does not tell it from the others, its order among them and their number. */
 export function labelsOf(steps: readonly AnyStep[], owner: object = steps): string[] {
   let labels = known.get(owner);
-  if (labels?.length !== steps.length) known.set(owner, (labels = numbered(steps.map(({ name }) => name || UNNAMED))));
+  if (labels?.length !== steps.length)
+    known.set(owner, (labels = numbered(steps.map(({ name }) => name || UNNAMED))));
   return labels;
 }
 
@@ -40,7 +41,8 @@ export function helperOf(step: unknown): HelperDescriptor | undefined {
 
 /** The steps of a `parallel` or a `race`. */
 export function branchesOf(helper: HelperDescriptor | undefined): AnyStep[] | undefined {
-  if (helper?.helper === 'parallel' || helper?.helper === 'race') return Object.values(helper.inside) as AnyStep[];
+  if (helper?.helper === 'parallel' || helper?.helper === 'race')
+    return Object.values(helper.inside) as AnyStep[];
 }
 
 /** A step inside another. `isLabelled`: a position holds its name. Otherwise `name` is that of the nearest such step. */

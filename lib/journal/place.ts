@@ -1,4 +1,5 @@
 import { describeValue } from '../base/errors.js';
+import { captureScope } from '../core/async-scope.js';
 import { emitBubbling, RESUMED } from '../core/events.js';
 import {
   CallState,
@@ -58,7 +59,9 @@ export class FramePlace implements Place, FrameJournal {
     const saved = call.frames.get(label);
     const place = new FramePlace(shared, child, this, label);
     call.frames.set(label, place);
-    return !!saved && !isLive(saved) && restore(place, saved);
+    if (!saved || isLive(saved)) return false;
+    call.unentered!--;
+    return restore(place, saved);
   }
 
   nextIndex(): number | undefined {
@@ -91,7 +94,7 @@ export class FramePlace implements Place, FrameJournal {
     const isResumed = !!call.isResumed;
     const misfit = isResumed && misfitOf(call, kind, helper);
     const mayHaveFrames = kind === 'pipe' || Object.keys(helper?.inside ?? {}).length > 0;
-    Object.assign(call, { made, kind, helper, mayHaveFrames, branches: 0 });
+    Object.assign(call, { made, kind, helper, mayHaveFrames, branches: 0, unentered: call.frames.size });
     this.owner.isTouched = true;
     if (misfit) {
       this.shared.refuse(made, misfit);
@@ -176,7 +179,30 @@ export class FramePlace implements Place, FrameJournal {
     const call = this.call!;
     if (ms === Infinity) return () => {};
     if (call.state === undefined) this.shared.gate.change();
-    return this.shared.waits.startTimer(call.made!, this.recall([Date.now() + ms, ++this.shared.turn] as const), onTime);
+    return this.shared.waits.startTimer(
+      call.made!,
+      this.recall([Date.now() + ms, ++this.shared.turn] as const),
+      onTime,
+    );
+  }
+
+  mustWaitToStart(proceed: () => void): boolean {
+    const { shared } = this;
+    const call = this.call!;
+    const hasStoredFrames = call.unentered! > 0 && (!call.source || call.source.hasResumed);
+    if (hasStoredFrames || (!call.starter && shared.gate.isOpen && !shared.isRestoring)) return false;
+    if (call.starter) return true;
+    const scope = captureScope();
+    const release = (): void => {
+      call.starter = undefined;
+      scope.runInAsyncScope(proceed);
+    };
+    call.starter = { release };
+    if (shared.isRestoring && call.turn !== undefined) shared.restoredLine.push([call.turn, call.starter]);
+    else shared.gate.hold(call.starter);
+    call.turn = undefined;
+    shared.notify();
+    return true;
   }
 
   runEach(each: EachOptions): void {

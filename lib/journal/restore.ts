@@ -17,7 +17,11 @@ export const missingUndos = new WeakMap<object, string>();
 export function restore(place: Place, saved: SavedFrame): true {
   const { frame, shared } = place;
   const { call, undoing } = saved;
-  const lack = place.changes.restore(saved.changes ?? [], saved.hasEnded && !saved.error ? null : saved.at, !!call);
+  const lack = place.changes.restore(
+    saved.changes ?? [],
+    saved.hasEnded && !saved.error ? null : saved.at,
+    !!call,
+  );
   if (lack) {
     shared.refuse(frame.asCall(), lack);
     return true;
@@ -64,15 +68,14 @@ export function restore(place: Place, saved: SavedFrame): true {
 }
 
 /** Puts the halts in force, ends the frames that had ended in the order in which they did, and lines up the rest. */
-export function finishRestoring({ entered, gate }: Shared): void {
+export function finishRestoring({ entered, gate, restoredLine }: Shared): void {
   const ended: Place[] = [];
-  const held: [turn: number, Place][] = [];
   while (entered.length || ended.length) {
     const batch = entered.splice(0);
     const queued = new Set(batch.length ? gate.queue : []);
     for (const { place, saved } of batch) {
       if (saved.hasEnded) ended.push(place);
-      else if (place.isHeld && !queued.has(place)) held.push([saved.turn ?? -1, place]);
+      else if (place.isHeld && !queued.has(place)) restoredLine.push([saved.turn ?? -1, place]);
     }
     // From the inside out, so that whatever a halt sets off finds the frames inside it as they were.
     for (const { applyHalt } of batch.reverse()) applyHalt();
@@ -80,7 +83,12 @@ export function finishRestoring({ entered, gate }: Shared): void {
     // Its helper may make another frame, such as that of a clean-up.
     ended.pop()?.release();
   }
-  gate.holdFirst(held.sort(([a], [b]) => a - b).map(([, place]) => place));
+  gate.holdFirst(
+    restoredLine
+      .splice(0)
+      .sort(([a], [b]) => a - b)
+      .map(([, held]) => held),
+  );
 }
 
 /** What the step that now stands at a call's position lacks for going on with it. */
@@ -89,7 +97,8 @@ export function misfitOf(
   kind: string | undefined,
   helper: HelperDescriptor | undefined,
 ): string | undefined {
-  if (kind !== was) return was === 'pipe' || was === 'named' ? 'a pipe in its place' : `${was}() in its place`;
+  if (kind !== was)
+    return was === 'pipe' || was === 'named' ? 'a pipe in its place' : `${was}() in its place`;
   if (kind === 'match') {
     const label = state === false ? 'otherwise' : describeValue(state);
     return label in helper!.inside ? undefined : `the case ${label}`;
@@ -114,7 +123,10 @@ function restoreData({ frame }: Place, data: unknown): void {
   else frame.dataOwner.data = data;
 }
 
-function restoreUndo({ frame, shared }: Place, { label, effect, data, wrote, turn }: SavedUndo): Compensation {
+function restoreUndo(
+  { frame, shared }: Place,
+  { label, effect, data, wrote, turn }: SavedUndo,
+): Compensation {
   const run = stackOf(frame.root);
   const writes = wrote && { own: wrote[0], latest: wrote[1], isLate: wrote[2] };
   if (writes) (run.latestWrites ??= new WeakMap()).set(data as object, writes.latest);

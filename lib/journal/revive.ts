@@ -12,7 +12,7 @@ export function revive(top: SavedFrame): void {
     if (frame.halted?.error) frame.halted = undefined;
     if (!call) continue;
     frame.changes = frame.changes?.filter(({ hasFailed, age }) => !hasFailed || age);
-    call.isOver = undefined;
+    call.isOver = call.turn = undefined;
     if (call.kind === 'timeout') call.state = undefined;
     if (call.kind === 'retry') call.wait = undefined;
     if (call.kind === 'retry' && call.state) call.state = (call.state as unknown[]).with(0, 0);
@@ -27,7 +27,10 @@ export function revive(top: SavedFrame): void {
 
 /** The undos that a failure would run, oldest first, with those that have begun. */
 export function undosOfFrames<Effect>(top: SavedFrame): SavedUndo<Effect>[] {
-  const undos = framesIn(top).flatMap(({ undos, undoing }) => [...arrayOf(undos), ...(undoing ? [undoing.undo] : [])]);
+  const undos = framesIn(top).flatMap(({ undos, undoing }) => [
+    ...arrayOf(undos),
+    ...(undoing ? [undoing.undo] : []),
+  ]);
   return undos.sort((a, b) => a.turn - b.turn) as SavedUndo<Effect>[];
 }
 

@@ -36,6 +36,8 @@ export interface SavedCall {
   state?: unknown;
   wait?: SavedWait;
   items?: SavedItems;
+  /** The place in line of its next branch or item. */
+  turn?: number;
   /** The frames inside it, by label. */
   frames?: Map<string, SavedFrame>;
 }

@@ -20,7 +20,10 @@ export interface Snapshot {
 }
 
 /** The links that each stack has been saved as, so that a snapshot adds only the new ones. */
-const links = new WeakMap<CompensationStack, { isSorted?: boolean; saved: [Compensation, List<SavedUndo>][] }>();
+const links = new WeakMap<
+  CompensationStack,
+  { isSorted?: boolean; saved: [Compensation, List<SavedUndo>][] }
+>();
 const savedData = new WeakMap<Place, unknown>();
 
 /**
@@ -46,13 +49,14 @@ export function takeSnapshot(root: Place, isStorable?: (value: unknown) => boole
     !isStorable || !isLive(frame) || isStorable(frame.frame.data) || placesIn(frame).some(isAsleep);
 
   const saveCall = ({ call, owner }: Place): SavedCall => {
-    const { isOver, kind, state, wait, items, frames } = call!;
+    const { isOver, kind, state, wait, items, frames, starter } = call!;
     const kept = [...frames].filter(([, frame]) => !items || isKept(frame));
     return {
       isOver,
       kind,
       state: typeof state === 'object' ? new UserValue(state, 'data', !owner.isTouched) : state,
       wait,
+      turn: starter && turns.get(starter),
       items: items && { ...items, open: new Map(items.open) },
       frames: kept.length ? new Map(kept.map(([label, frame]) => [label, add(frame)])) : undefined,
     };
@@ -70,14 +74,26 @@ export function takeSnapshot(root: Place, isStorable?: (value: unknown) => boole
     saved.round = changes.round || undefined;
     saved.changes = changes.save(index);
     saved.error = failure && Thrown.of(failure.error);
-    saved.halted = halt && { error: halt.failure && Thrown.of(halt.failure.error), isAbandoned: halt.abandon };
+    saved.halted = halt && {
+      error: halt.failure && Thrown.of(halt.failure.error),
+      isAbandoned: halt.abandon,
+    };
     saved.hasUndone = place.hasUndone || undefined;
     saved.call = call && saveCall(place);
     saved.undos = saveUndos(shared, ended && place.parent ? undefined : ended ? frame.parentFrame : frame);
-    saved.undoing = undoing && { undo: saveUndo(shared, frame, undoing.compensation), frame: add(undoing.frame) };
+    saved.undoing = undoing && {
+      undo: saveUndo(shared, frame, undoing.compensation),
+      frame: add(undoing.frame),
+    };
     if (place.owner === place) {
       const { data } = frame.dataOwner;
-      saved.data = [new UserValue(data, place.parent ? `the data of ${formatPath(frame.parentCall!)}` : 'doc', !place.isTouched)];
+      saved.data = [
+        new UserValue(
+          data,
+          place.parent ? `the data of ${formatPath(frame.parentCall!)}` : 'doc',
+          !place.isTouched,
+        ),
+      ];
       if (savedData.get(place) !== data) shared.touched.push(savedData.get(place));
       owners.push(place);
     }
@@ -116,12 +132,19 @@ export function labelOfUndo({ program }: Shared, undo: unknown): string | undefi
   return program.undos.nameOf(undo) ?? missingUndos.get(undo as object);
 }
 
-function saveUndo(shared: Shared, frame: Frame, { undo, effect, data, writes, order }: Compensation): SavedUndo {
+function saveUndo(
+  shared: Shared,
+  frame: Frame,
+  { undo, effect, data, writes, order }: Compensation,
+): SavedUndo {
   const label = labelOfUndo(shared, undo);
   if (label === undefined) {
     const { name } = undo as { name?: string };
     const problem = `After a restart, the undo ${name ? `"${name}" ` : ''}in ${formatPath(frame.asCall())} could not be found: its step was inserted, or is in a child run`;
-    throw new DuctedError('NOT_DURABLE', `${problem}. List that step or pipe in the option steps of durable().`);
+    throw new DuctedError(
+      'NOT_DURABLE',
+      `${problem}. List that step or pipe in the option steps of durable().`,
+    );
   }
   const wrote: SavedUndo['wrote'] = writes && [writes.own, writes.latest, writes.isLate];
   return { label, effect, data: new UserValue(data, `the data for the ${label}`), wrote, turn: order };

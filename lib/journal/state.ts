@@ -43,6 +43,8 @@ export interface Shared {
   readonly failures: Map<Error, Failure>;
   /** The frames that have been restored, but whose halts are not yet in force. */
   readonly entered: { readonly place: Place; readonly saved: SavedFrame; readonly applyHalt: () => void }[];
+  /** What was waiting for the gate, with its place in line. */
+  readonly restoredLine: [turn: number, Held][];
   /** The last number that was given out to put things in order. */
   turn: number;
   readonly isRestoring: boolean;
@@ -65,7 +67,11 @@ export interface CallInPlace extends Omit<SavedCall, 'frames'> {
   mayHaveFrames?: boolean;
   /** How many branches it has started. */
   branches?: number;
-  source?: { readonly isBusy: boolean };
+  /** How many of its stored frames have not been entered. */
+  unentered?: number;
+  /** Waits in line to start the next branch or item. */
+  starter?: Held;
+  source?: { readonly isBusy: boolean; readonly hasResumed: boolean };
   /** By label: those under way, those that have ended, and stored ones that have not been entered. */
   readonly frames: Map<string, Place | SavedFrame>;
 }

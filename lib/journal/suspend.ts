@@ -26,7 +26,8 @@ export function suspend(root: Place, error: Error | undefined): void {
     for (let child = frame.lastChild; child; child = child.prevSibling) if (error) halt(child, why);
     if (error) frame.extras!.controller?.abort(error);
     frame.extras!.onHalt?.();
-    if (POLICIES.has(parent?.call?.kind ?? '') && frame.parentCall === parent!.call!.made) frame.onEnd!(frame);
+    if (POLICIES.has(parent?.call?.kind ?? '') && frame.parentCall === parent!.call!.made)
+      frame.onEnd!(frame);
     for (const call of [calls[index], frame.asCall()]) if (call) emitBubbling(call, SUSPENDED, call);
   });
   root.frame.parentFrame!.lastChild = undefined;

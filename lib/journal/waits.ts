@@ -93,7 +93,8 @@ export class Waits {
         events.push([(sentAt = Math.max(sentAt, letter.sentAt)), 0, () => this.#deliver(letter)]);
     }
     for (const [call, timer] of this.#timers) {
-      const fire = (): unknown => this.#timers.get(call) === timer && this.#timers.delete(call) && timer.onTime();
+      const fire = (): unknown =>
+        this.#timers.get(call) === timer && this.#timers.delete(call) && timer.onTime();
       if (timer.until <= by) events.push([timer.until, timer.turn, fire]);
     }
     return events.sort((a, b) => a[0] - b[0] || a[1] - b[1]).map(([, , happen]) => happen);

@@ -94,6 +94,7 @@ export function fanOut<Item>(
       try {
         if (failure || !isActive(call) || owner.halt) close();
         else if (isPulling || running >= concurrency) break;
+        else if (MAY_BE_STORED && extras.journal?.mustWaitToStart(pump)) break;
         else pull();
       } catch (error) {
         onThrow(error);

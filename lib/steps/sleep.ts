@@ -30,7 +30,8 @@ export function sleep<Data = Untyped>(
 export function sleep(duration: Duration | Date | DataFunction<never, Duration | Date>): unknown {
   if (typeof duration !== 'function') msUntil('sleep(): the duration', duration);
   const run = (call: HelperCall): void => {
-    if (MAY_BE_STORED && journalForWait('sleep', call)?.resumeWait(() => settle(call, CallState.Settled))) return;
+    if (MAY_BE_STORED && journalForWait('sleep', call)?.resumeWait(() => settle(call, CallState.Settled)))
+      return;
     thenOrNow(call, typeof duration === 'function' ? duration(call.data, call) : duration, sleepFor);
   };
   return defineHelper('sleep', {}, run, 'sleep');

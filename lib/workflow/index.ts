@@ -67,10 +67,24 @@ export interface DurableOptions extends WorkflowOptions {
  * await orders.push({ total: 24 });
  */
 export function durable<In, Out>(pipe: StepPipe<In, Out>, options: DurableOptions = {}): Workflow<In> {
-  assertArgument(isPipe(pipe) && isOwnPipe(pipe), 'durable(): the argument', 'a pipe of this version of ducted', pipe);
+  assertArgument(
+    isPipe(pipe) && isOwnPipe(pipe),
+    'durable(): the argument',
+    'a pipe of this version of ducted',
+    pipe,
+  );
   const { name } = pipe;
-  assertArgument(name, "durable(): the pipe's name", "set, as by pipe(…).named('orders'), since its documents are stored under it", name);
-  const { steps, undoOnFailure = true, ...others } = checkOptions('durable()', options, [...WORKFLOW_OPTIONS, 'steps']);
+  assertArgument(
+    name,
+    "durable(): the pipe's name",
+    "set, as by pipe(…).named('orders'), since its documents are stored under it",
+    name,
+  );
+  const {
+    steps,
+    undoOnFailure = true,
+    ...others
+  } = checkOptions('durable()', options, [...WORKFLOW_OPTIONS, 'steps']);
   const made = workflow<In>(name, { ...others, undoOnFailure });
   Workflow.makeDurable(made as never, pipe, steps);
   return made;

@@ -172,7 +172,8 @@ export class Runtime {
     checkFinalStates(this.definition, this.settings);
     if (storage.store.send) return;
     const { from, resumable } = this.definition.transitions.find((each) => each.resumable) ?? {};
-    if (resumable) storage.durable(resumable.program.hasStates ? 'durable()' : `The wait in ${describeValue(from)}`);
+    if (resumable)
+      storage.durable(resumable.program.hasStates ? 'durable()' : `The wait in ${describeValue(from)}`);
   }
 
   #checkDefinition(engine: Engine): void {

@@ -53,7 +53,8 @@ const durably = (program, shouldStop) =>
       effects.push(name);
       const step = `${name.replace(/( of .*)? as \d+$/, '')}`;
       // The steps of a child run are one step.
-      if (!JSON.stringify(program).includes('"run"')) equal(keys.get(key) ?? step, step, `${path.join(' > ')} has the key of another`);
+      if (!JSON.stringify(program).includes('"run"'))
+        equal(keys.get(key) ?? step, step, `${path.join(' > ')} has the key of another`);
       keys.set(key, step);
     };
     const world = withStops(() => {
@@ -92,7 +93,10 @@ for (const [title, shouldStop] of [
       for (const part of ['error', 'effects', 'data']) deepEqual(actual[part], expected[part]);
     });
     const details = await fc.check(property, { seed: SEED + title.length, numRuns: NUM_RUNS });
-    t.equal(details.failed && `${JSON.stringify(details.counterexample)}\n${details.errorInstance.stack}`, false);
+    t.equal(
+      details.failed && `${JSON.stringify(details.counterexample)}\n${details.errorInstance.stack}`,
+      false,
+    );
     t.ok(stops > NUM_RUNS / 2, `${stops} stops`);
   });
 }

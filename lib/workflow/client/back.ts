@@ -54,11 +54,18 @@ export async function back(engine: Engine, id: Id, from: string | undefined, to:
   const crossed = way.slice(0, way.indexOf(rewindTo)).map((seq) => history[seq]!);
   const isClient = !definition.states.length;
   // It throws for an undo that the definition lacks.
-  const inCheckpoint = current.parts && uncommittedUndos(engine, current).then(() => false, (error: DuctedError) => {
-    if (isClient && error.code === 'UNKNOWN_TRANSITION') return true;
-    throw error;
-  });
-  const byWorker = (await inCheckpoint) || (isClient && crossed.some(({ transition: taken }) => taken?.undo || taken?.undos?.length));
+  const inCheckpoint =
+    current.parts &&
+    uncommittedUndos(engine, current).then(
+      () => false,
+      (error: DuctedError) => {
+        if (isClient && error.code === 'UNKNOWN_TRANSITION') return true;
+        throw error;
+      },
+    );
+  const byWorker =
+    (await inCheckpoint) ||
+    (isClient && crossed.some(({ transition: taken }) => taken?.undo || taken?.undos?.length));
   if (!byWorker) for (const event of crossed) undosOf(definition, event);
   await engine.leases.hold(storage, found, async (lease) => {
     const statusAfterSync = current.statusAfterSync && 'running';

@@ -67,7 +67,11 @@ export function encodeContext(
 }
 
 /** The meta, and what steps put on the context. */
-export function storedPropsOf(props: HandlerRunProps, maxBytes: number, onDropped?: (error: Error) => void): Record<string, unknown> {
+export function storedPropsOf(
+  props: HandlerRunProps,
+  maxBytes: number,
+  onDropped?: (error: Error) => void,
+): Record<string, unknown> {
   const own = Object.fromEntries(Object.entries({ ...props[SHADOWED], ...props }));
   // A logger or an Error under these names is usual, and serves its handler without being stored.
   for (const name of ['log', 'failure']) {

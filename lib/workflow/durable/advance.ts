@@ -60,13 +60,17 @@ export async function advance(
         change = arrivalOf(run, outcome.state, shift);
       } catch (error) {
         // The work is done, but no transition will record it, so `back` could never undo it.
-        if (taken.hasOwnUndo && !journal.undos.length) journal.addUndo(taken.undo!, run.keys.effectAt(WHOLE_HANDLER));
+        if (taken.hasOwnUndo && !journal.undos.length)
+          journal.addUndo(taken.undo!, run.keys.effectAt(WHOLE_HANDLER));
         isFromLatest = true;
         journal.proceed(toError(error));
         continue;
       }
       // The pipe's listeners hear of its end before anybody gets the result.
-      await commit(engine, lease, { ...change, onStored: outcome.state === null ? () => journal.proceed() : undefined });
+      await commit(engine, lease, {
+        ...change,
+        onStored: outcome.state === null ? () => journal.proceed() : undefined,
+      });
       return void run.end();
     }
   } catch (error) {
@@ -76,7 +80,13 @@ export async function advance(
 }
 
 /** Where the run is to go on. A pipe that has not begun has no such place. */
-function stateOf({ checkpoint: { stored }, lease, doc, isWhole, resumable }: DurableRun): RunState | undefined {
+function stateOf({
+  checkpoint: { stored },
+  lease,
+  doc,
+  isWhole,
+  resumable,
+}: DurableRun): RunState | undefined {
   const { state, context } = lease.current;
   if (stored?.run) {
     // Between states, the document may have been edited in its doc store.
@@ -86,7 +96,12 @@ function stateOf({ checkpoint: { stored }, lease, doc, isWhole, resumable }: Dur
   if (!isWhole && state !== resumable.firstState) return { frame: { at: state }, props: context as never };
 }
 
-async function fail(run: DurableRun, error: Error, shift: Shift, isFromLatest: boolean): Promise<Error | undefined> {
+async function fail(
+  run: DurableRun,
+  error: Error,
+  shift: Shift,
+  isFromLatest: boolean,
+): Promise<Error | undefined> {
   const { engine, lease, checkpoint, mailbox, keys } = run;
   const change = run.isWhole ? undefined : failureOf(run, error, shift, isFromLatest);
   run.end(error);
@@ -94,19 +109,34 @@ async function fail(run: DurableRun, error: Error, shift: Shift, isFromLatest: b
   // Its next attempt starts anew, as that of any handler does.
   checkpoint.clear();
   await commit(engine, lease, {
-    patch: { leased: true, waiting: undefined, generations: withUndone(lease.current.generations, keys.undone) },
+    patch: {
+      leased: true,
+      waiting: undefined,
+      generations: withUndone(lease.current.generations, keys.undone),
+    },
     writes: { checkpoint: checkpoint.write(), usedMessages: mailbox.takeUsed() },
   });
   return error;
 }
 
 /** Lets the document go, untouched, until a definition that fits may have been deployed. */
-export async function awaitDefinition(engine: Engine, lease: Lease, path: string[], problem: string): Promise<void> {
-  const error = new DuctedError('UNKNOWN_STEP', `${problem}. It goes on once a definition that has that is deployed.`);
+export async function awaitDefinition(
+  engine: Engine,
+  lease: Lease,
+  path: string[],
+  problem: string,
+): Promise<void> {
+  const error = new DuctedError(
+    'UNKNOWN_STEP',
+    `${problem}. It goes on once a definition that has that is deployed.`,
+  );
   const known = warned.get(engine) ?? new Set();
   warned.set(engine, known);
-  if (!known.has(problem)) engine.reporter.warn(lease.current, `waits for its definition. ${error.message}`, error);
+  if (!known.has(problem))
+    engine.reporter.warn(lease.current, `waits for its definition. ${error.message}`, error);
   known.add(problem);
-  const waiting = [{ for: 'definition' as const, path, error: { ...serializeError(error), stack: undefined } }];
+  const waiting = [
+    { for: 'definition' as const, path, error: { ...serializeError(error), stack: undefined } },
+  ];
   await commit(engine, lease, { patch: { dueAt: Date.now() + MISFIT_MS, waiting } });
 }

@@ -14,14 +14,22 @@ export function arrivalOf(run: DurableRun, next: string | null, shift: Shift): C
   const { engine, lease, taken, journal, checkpoint, mailbox, keys, props, stage } = run;
   const { maxDocBytes } = engine.settings;
   const result = encode(journal.data, 'doc', maxDocBytes);
-  const context = encodeContext(props, maxDocBytes, (error) => engine.reporter.warnOfDropped(lease.current, taken, error));
+  const context = encodeContext(props, maxDocBytes, (error) =>
+    engine.reporter.warnOfDropped(lease.current, taken, error),
+  );
   const standing = journal.undos as Compensation<KeyedEffect>[];
-  const undos = standing.filter(({ effect }) => effect.key === stage.key).map((each) => storedUndo(run, each, result));
+  const undos = standing
+    .filter(({ effect }) => effect.key === stage.key)
+    .map((each) => storedUndo(run, each, result));
   const generations = withUndone(lease.current.generations, keys.undone);
   const changes = run.isWhole || next === null ? undefined : journal.changes;
   const jump = run.isWhole ? props[JUMP].to : next;
   const outcome = { result, context, jump, undos, generations, changes };
-  const change = transitionCommit(engine, lease, taken, outcome, { doc: run.doc, start: stage.start!, shift });
+  const change = transitionCommit(engine, lease, taken, outcome, {
+    doc: run.doc,
+    start: stage.start!,
+    shift,
+  });
   const patch = Object.assign(change.patch, { waiting: undefined });
 
   const mustUndo = standing.length > 0 && run.resumable.program.undoOnFailure;
@@ -33,19 +41,32 @@ export function arrivalOf(run: DurableRun, next: string | null, shift: Shift): C
     const kept = mustUndo ? lease.current.generations : Object.keys(later).length ? later : undefined;
     Object.assign(patch, { key, generations: kept });
     // As a rule the document and the state say all.
-    if (mustUndo || changes || next === run.resumable.firstState || hasSharedObjects(journal.data, { ...props })) {
+    if (
+      mustUndo ||
+      changes ||
+      next === run.resumable.firstState ||
+      hasSharedObjects(journal.data, { ...props })
+    ) {
       if (!mustUndo) journal.forgetUndos();
       const [state] = run.snapshot();
       run.markRestart({ hasEffects: mustUndo, hasFailure: false });
       state.frame.round = undefined;
-      checkpoint.add({ state: next, key, entered: lease.current.lastSeq + 1 }, state, mustUndo ? keys.undone : []);
+      checkpoint.add(
+        { state: next, key, entered: lease.current.lastSeq + 1 },
+        state,
+        mustUndo ? keys.undone : [],
+      );
     } else checkpoint.clear();
   }
   return { ...change, writes: { checkpoint: checkpoint.write(), usedMessages: mailbox.takeUsed() } };
 }
 
 /** As the history keeps it, for `back`. */
-function storedUndo({ journal, engine }: DurableRun, compensation: Compensation<KeyedEffect>, doc: string): StoredUndo {
+function storedUndo(
+  { journal, engine }: DurableRun,
+  compensation: Compensation<KeyedEffect>,
+  doc: string,
+): StoredUndo {
   const undo = { ...compensation.effect, label: journal.labelOfUndo(compensation.undo) };
   try {
     const data = undoDataOf(compensation);

@@ -59,7 +59,8 @@ const MAX_PARTS = 2000;
 /** A part is JSON with one line break, which ends its header. */
 const headerOf = (part: string): Header => JSON.parse(`${part.slice(0, part.indexOf('\n'))}}`) as Header;
 
-const partOf = (header: Header, body?: string): string => `${JSON.stringify(header).slice(0, -1)}\n${body ? `,${body}` : ''}}`;
+const partOf = (header: Header, body?: string): string =>
+  `${JSON.stringify(header).slice(0, -1)}\n${body ? `,${body}` : ''}}`;
 
 /** What these parts hold, if anything. */
 export function readParts(texts: readonly string[]): Stored | undefined {
@@ -68,7 +69,11 @@ export function readParts(texts: readonly string[]): Stored | undefined {
   const parts = texts.slice(first).map((text) => JSON.parse(text) as Part);
   const graphs = parts.filter(({ objects }) => objects) as Encoded[];
   const undone = parts.flatMap((part) => part.undone ?? []);
-  return { ...headerOf(texts.at(-1)!), undone, run: graphs.length ? (decodeHeap(graphs) as RunState) : undefined };
+  return {
+    ...headerOf(texts.at(-1)!),
+    undone,
+    run: graphs.length ? (decodeHeap(graphs) as RunState) : undefined,
+  };
 }
 
 /** What `back` leaves in place of a checkpoint. */
@@ -138,7 +143,10 @@ export class Checkpoint {
     const [body, accept] = heap.encode(run, isWhole ? [] : touched);
     if (body.length > this.#maxBytes) {
       const problem = `With its place and its undos, the document takes over ${this.#maxBytes} bytes`;
-      throw new DuctedError('TOO_LARGE', `${problem}. Keep large data elsewhere and refer to it, or raise maxDocBytes.`);
+      throw new DuctedError(
+        'TOO_LARGE',
+        `${problem}. Keep large data elsewhere and refer to it, or raise maxDocBytes.`,
+      );
     }
     accept();
     this.#heap = heap;

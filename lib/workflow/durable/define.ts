@@ -20,7 +20,8 @@ export function defineDurable(
   const roots = [...body, ...[...listed].map(([, step]) => step)];
   const isKeyed = !Array.isArray(given);
   for (const { step, isLabelled } of stepsIn(roots)) {
-    if (!isLabelled || !hasMinifiedName(step) || (isKeyed && !body.includes(step) && roots.includes(step))) continue;
+    if (!isLabelled || !hasMinifiedName(step) || (isKeyed && !body.includes(step) && roots.includes(step)))
+      continue;
     const problem = `durable(): the step name ${describeValue(step.name)} looks like a minifier's, and another build would change it`;
     throw new DuctedError('BAD_ARGUMENT', `${problem}. Name the step with pipe({ name: step }) or named().`);
   }
@@ -31,11 +32,22 @@ export function defineDurable(
     throw new DuctedError('BAD_ARGUMENT', `${problem}. Rename the step, or set that option.`);
   }
   const steps = new Catalog(listed);
-  const program: Program = { body, pipe, hasStates: true, undoOnFailure, steps, undos: undoCatalog(body, listed) };
+  const program: Program = {
+    body,
+    pipe,
+    hasStates: true,
+    undoOnFailure,
+    steps,
+    undos: undoCatalog(body, listed),
+  };
   const mayAddWaits = hasHelper(listed.values(), 'waitFor');
   body.forEach((step, index) => {
     const takesMessages = mayAddWaits || hasHelper([step], 'waitFor');
-    definition.addResumable(states[index]!, step, states[index + 1], { program, takesMessages, firstState: states[0] });
+    definition.addResumable(states[index]!, step, states[index + 1], {
+      program,
+      takesMessages,
+      firstState: states[0],
+    });
   });
   // A client that has no handlers pushes to the initial state that it knows of.
   if (states[0] !== initialState) definition.addEntrance(initialState, states[0]!);
@@ -43,13 +55,23 @@ export function defineDurable(
 }
 
 function listedSteps(given: unknown = []): Map<string, AnyStep> {
-  assertArgument(given && typeof given === 'object', 'durable(): steps', 'an array or an object of steps', given);
+  assertArgument(
+    given && typeof given === 'object',
+    'durable(): steps',
+    'an array or an object of steps',
+    given,
+  );
   const listed = new Map<string, AnyStep>();
   for (const [key, value] of Object.entries(given)) {
     const [step] = checkSteps('durable()', [value], `steps[${key}]`) as [AnyStep];
     const name = Array.isArray(given) ? step.name : key;
     const isFree = name && (listed.get(name) ?? step) === step;
-    assertArgument(isFree, `durable(): the name of steps[${key}]`, 'one that no other has, as named() gives', name);
+    assertArgument(
+      isFree,
+      `durable(): the name of steps[${key}]`,
+      'one that no other has, as named() gives',
+      name,
+    );
     listed.set(name, step);
   }
   return listed;

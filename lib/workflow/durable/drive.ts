@@ -45,7 +45,13 @@ export async function drive(run: DurableRun, isStopping: () => boolean): Promise
       });
     }
     const pollMs = waits.calls('message').length ? MESSAGE_POLL_MS : WAKE_POLL_MS;
-    const pollAt = !hasWaits ? Infinity : !storage.isWatched ? mailbox.readAt + pollMs : isWatching ? Infinity : 0;
+    const pollAt = !hasWaits
+      ? Infinity
+      : !storage.isWatched
+        ? mailbox.readAt + pollMs
+        : isWatching
+          ? Infinity
+          : 0;
     if (Date.now() >= pollAt) {
       isWatching = true;
       return mailbox.read();
@@ -123,7 +129,11 @@ async function park(run: DurableRun, onReceived: (count: number) => void): Promi
   const isIdle = journal.gate.isEmpty;
   const dueAt = isIdle ? Math.min(journal.waits.nextTime, NEVER) : Date.now();
   const usedMessages = mailbox.takeUsed();
-  const writes = { checkpoint: checkpoint.write(), usedMessages, expectedReceived: isIdle ? mailbox.received : undefined };
+  const writes = {
+    checkpoint: checkpoint.write(),
+    usedMessages,
+    expectedReceived: isIdle ? mailbox.received : undefined,
+  };
   try {
     await commit(engine, lease, { patch: { dueAt, crashes: 0, waiting: waitingOf(run) }, writes });
     return true;
@@ -143,6 +153,8 @@ function waitingOf({ journal }: DurableRun): Waiting[] | undefined {
     ...wait,
     until: until && Math.ceil(until),
     // The record is written often, so only the first have their stacks.
-    error: error && (index < 3 ? serializeError(error) : { name: error.name, message: error.message.slice(0, 300) }),
+    error:
+      error &&
+      (index < 3 ? serializeError(error) : { name: error.name, message: error.message.slice(0, 300) }),
   }));
 }

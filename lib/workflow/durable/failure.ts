@@ -42,7 +42,10 @@ export function failureOf(run: DurableRun, error: Error, shift: Shift, isFromLat
     doc: isKept && (result !== run.doc || result !== lease.doc) ? result : undefined,
     // What was undone is off the way that `back` takes.
     event: { ...change.event!, ...(entered !== undefined && { previous: entered }) },
-    writes: { checkpoint: checkpoint.write(), usedMessages: from === last && !restart ? mailbox.takeUsed() : undefined },
+    writes: {
+      checkpoint: checkpoint.write(),
+      usedMessages: from === last && !restart ? mailbox.takeUsed() : undefined,
+    },
   };
 }
 

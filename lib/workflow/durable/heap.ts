@@ -101,7 +101,8 @@ export function hasSharedObjects(...values: unknown[]): boolean {
     if (typeof value !== 'object' || !value) continue;
     if (seen.has(value)) return true;
     seen.add(value);
-    if (isPlainData(value)) for (const inner of childrenOf(value)) if (typeof inner === 'object') values.push(inner);
+    if (isPlainData(value))
+      for (const inner of childrenOf(value)) if (typeof inner === 'object') values.push(inner);
   }
   return false;
 }
@@ -121,12 +122,17 @@ export function decodeHeap(texts: readonly Encoded[]): unknown {
   return root;
 }
 
-function nodeOf({ object, parent, key }: Visit, valueOf: (value: unknown, key: string | number) => Value): Node {
+function nodeOf(
+  { object, parent, key }: Visit,
+  valueOf: (value: unknown, key: string | number) => Value,
+): Node {
   if (object instanceof Thrown) return ['error', serializeError(object.error)];
-  if (object instanceof List) return ['list', [valueOf(object.first, 'first'), object.rest ? valueOf(object.rest, 'rest') : null]];
+  if (object instanceof List)
+    return ['list', [valueOf(object.first, 'first'), object.rest ? valueOf(object.rest, 'rest') : null]];
   if (!isPlainData(object)) return ['value', toJson(object, pathOf(parent, key))];
   if (Array.isArray(object)) return ['array', Array.from(object, valueOf)];
-  if (types.isMap(object)) return ['map', childrenOf(object).map((value, index) => valueOf(value, index >> 1))];
+  if (types.isMap(object))
+    return ['map', childrenOf(object).map((value, index) => valueOf(value, index >> 1))];
   if (types.isSet(object)) return ['set', Array.from(object, valueOf)];
   const copy: Record<string, unknown> = { ...object };
   for (const name of Object.keys(copy)) copy[name] = valueOf(copy[name], name);
@@ -164,5 +170,7 @@ function fill(object: unknown, [kind, content]: Node, valueOf: (value: Value) =>
   if (kind === 'list') Object.assign(object as object, { first: values[0], rest: values[1] ?? undefined });
   else if (kind === 'array') for (const value of values) (object as unknown[]).push(value);
   else if (kind === 'set') for (const value of values) (object as Set<unknown>).add(value);
-  else for (let index = 0; index < values.length; index += 2) (object as Map<unknown, unknown>).set(values[index], values[index + 1]);
+  else
+    for (let index = 0; index < values.length; index += 2)
+      (object as Map<unknown, unknown>).set(values[index], values[index + 1]);
 }

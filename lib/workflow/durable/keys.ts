@@ -23,7 +23,10 @@ export function undoKeyOf({ key, address, generation }: KeyedEffect, isWhole: bo
   return isWhole ? `${keyOf(key, generation)}:undo` : `${deriveKey(key, address, generation)}:undo`;
 }
 
-export function withUndone(generations: Generations | undefined, undone: readonly Undone[]): Generations | undefined {
+export function withUndone(
+  generations: Generations | undefined,
+  undone: readonly Undone[],
+): Generations | undefined {
   if (!undone.length) return generations;
   const merged = structuredClone(generations ?? {});
   for (const [key, address, generation] of undone) {
@@ -33,7 +36,10 @@ export function withUndone(generations: Generations | undefined, undone: readonl
   return merged;
 }
 
-export function isUndone({ key, address, generation }: KeyedEffect, generations: Generations | undefined): boolean {
+export function isUndone(
+  { key, address, generation }: KeyedEffect,
+  generations: Generations | undefined,
+): boolean {
   return (generations?.[key]?.[address] ?? 0) > generation;
 }
 
@@ -63,7 +69,9 @@ export class Keys {
     }
     const marks = effects.map(({ address, generation }) => [address, generation]);
     if (!undone) return deriveKey(this.#key, path, marks);
-    return path === '["undo"]' && !marks.length ? undoKeyOf(undone, false) : `${deriveKey(undone, path, marks)}:undo`;
+    return path === '["undo"]' && !marks.length
+      ? undoKeyOf(undone, false)
+      : `${deriveKey(undone, path, marks)}:undo`;
   }
 
   effectAt(address: string): KeyedEffect {

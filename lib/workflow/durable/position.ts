@@ -18,7 +18,12 @@ export async function positionOf(engine: Engine, current: DocumentState): Promis
   const { workflow } = engine.storage;
   if (current.status === 'finished') return [];
   const stored = await storedRunOf(engine, current);
-  if (stored) return pathsOfFrames(stored.run!.frame, stored.transition ? [workflow, stored.state] : [workflow], MAX_PATHS);
+  if (stored)
+    return pathsOfFrames(
+      stored.run!.frame,
+      stored.transition ? [workflow, stored.state] : [workflow],
+      MAX_PATHS,
+    );
   return current.waiting?.map(({ path }) => path) ?? [[workflow, current.failure?.state ?? current.state]];
 }
 
@@ -26,7 +31,8 @@ export async function positionOf(engine: Engine, current: DocumentState): Promis
 export function waitingOf({ definition, storage }: Engine, current: DocumentState): Waiting[] {
   const { state, status, leased, rewindTo, statusAfterSync, failure } = current;
   const isInState = status === 'running' && !leased && rewindTo === undefined && !statusAfterSync && !failure;
-  if (!isInState || definition.of(state).length || !definition.isDurable) return waitsOf(current, storage.workflow);
+  if (!isInState || definition.of(state).length || !definition.isDurable)
+    return waitsOf(current, storage.workflow);
   const message = `Its position needs the step ${describeValue(state)}, which this definition lacks.`;
   const error = { name: 'DuctedError', code: 'UNKNOWN_STEP', message };
   return [{ for: 'definition', path: [storage.workflow, state], error }];

@@ -30,7 +30,11 @@ export async function uncommittedUndos(
         throw new DuctedError('UNKNOWN_TRANSITION', `${problem}. Define it again.`);
       }
       const own = wrote ? { ...(data as object), ...wrote[0] } : data;
-      return { step: program.undos.get(label)!, key: undoKeyOf(effect, !program.hasStates), data: encode(own, 'data') };
+      return {
+        step: program.undos.get(label)!,
+        key: undoKeyOf(effect, !program.hasStates),
+        data: encode(own, 'data'),
+      };
     });
   return { undos: undos.reverse(), generations };
 }
@@ -43,16 +47,21 @@ export async function afterRewind(run: DurableRun): Promise<RunState | undefined
   if (run.isWhole) return;
   const history = (await storage.store.history(id)).map(({ detail }) => parseEvent(detail));
   const way: HistoryEvent[] = [];
-  for (let seq: number | undefined = headSeq; seq !== undefined; seq = history[seq]!.previous) way.push(history[seq]!);
+  for (let seq: number | undefined = headSeq; seq !== undefined; seq = history[seq]!.previous)
+    way.push(history[seq]!);
   const taken = way.filter(({ transition }) => transition).reverse();
   if (!taken.length && state === resumable.firstState) return;
 
   const start = startOfState(state, doc, context);
   const { frame } = start;
   frame.changes = taken.at(-1)?.transition!.changes;
-  const undoable = resumable.program.undoOnFailure ? taken.filter(({ transition }) => transition!.undos?.length) : [];
+  const undoable = resumable.program.undoOnFailure
+    ? taken.filter(({ transition }) => transition!.undos?.length)
+    : [];
   let turn = 0;
-  for (const { label = 'undo of an inserted step', key, address, generation, data } of undoable.flatMap(({ transition }) => transition!.undos!)) {
+  for (const { label = 'undo of an inserted step', key, address, generation, data } of undoable.flatMap(
+    ({ transition }) => transition!.undos!,
+  )) {
     const effect = { key, address, generation };
     const undo: SavedUndo = { label, effect, data: data ? decode(data) : frame.data![0], turn: ++turn };
     frame.undos = new List(undo, frame.undos);
@@ -63,7 +72,10 @@ export async function afterRewind(run: DurableRun): Promise<RunState | undefined
     const text = (await storage.store.entry(id, before.docAt))!.doc!;
     const restart = startOfState(first.from!, text, (await storage.unpack(id, before.context)).context);
     restart.frame.changes = before.transition?.changes;
-    checkpoint.keepRestart(() => [{ state: first.from!, key: first.transition!.key, entered: first.previous }, restart], true);
+    checkpoint.keepRestart(
+      () => [{ state: first.from!, key: first.transition!.key, entered: first.previous }, restart],
+      true,
+    );
   }
   return start;
 }

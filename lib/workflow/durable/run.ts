@@ -1,5 +1,12 @@
 import { toError } from '../../base/errors.js';
-import { callAwaitingDone, ComputedProp, heldStep, settle, startRun, type Call } from '../../core/internal.js';
+import {
+  callAwaitingDone,
+  ComputedProp,
+  heldStep,
+  settle,
+  startRun,
+  type Call,
+} from '../../core/internal.js';
 import type { Run } from '../../core/types.js';
 import { Journal, UserValue, type Snapshot } from '../../journal/index.js';
 import { superviseUndoing, type UndoSupervisor } from '../../steps/undo-supervisor.js';

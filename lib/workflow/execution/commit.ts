@@ -46,7 +46,8 @@ export async function commit(
   const mustCopy = doc !== undefined && !!engine.storage.docs;
   const entry = event && { seq, detail: serializeEvent(event), doc: isNew ? doc : undefined };
   // That of a failed document is for `play`, and stays for as long as the failure does.
-  const isSpent = current.parts && event?.kind === 'transition' && !patch.failure && (current.failure || !writes);
+  const isSpent =
+    current.parts && event?.kind === 'transition' && !patch.failure && (current.failure || !writes);
   await lease.write(
     Object.assign(
       event ? { docAt, headSeq: seq, lastSeq: seq } : { docAt },

@@ -49,7 +49,8 @@ async function claim(
       const taken = events.findLast(({ transition }) => transition?.key === key)?.transition;
       const wasUndone = (taken?.generations?.[address] ?? 0) > generation;
       // A durable pipe that has failed comes to the same keys again when it is played.
-      if (taken || !current.failure) return !wasUndone && !taken?.undos?.some((undo) => undo.address === address);
+      if (taken || !current.failure)
+        return !wasUndone && !taken?.undos?.some((undo) => undo.address === address);
     }
     const generations = {
       ...current.generations,

@@ -182,15 +182,27 @@ export class Lease implements LoadedDocument {
       try {
         // An earlier try may have been stored although its answer never came.
         const stored =
-          (await this.#storage.write({ record: serializeRecord(next), expected: current.version, ...writes })) ||
+          (await this.#storage.write({
+            record: serializeRecord(next),
+            expected: current.version,
+            ...writes,
+          })) ||
           (unsure && (await this.#isStored(next)));
         if (stored) return void (this.current = next);
-        const found = writes?.expectedReceived === undefined ? undefined : await this.#storage.peek(current.id);
+        const found =
+          writes?.expectedReceived === undefined ? undefined : await this.#storage.peek(current.id);
         if (found?.version === current.version) throw new NewMessages(found.received ?? 0);
         this.lose();
       } catch (error) {
         // A handler's work is worth waiting for the store. Anything else can be asked for again.
-        if (!isHeld || this.ended || now > giveUpAt || error instanceof Refusal || error instanceof NewMessages) throw error;
+        if (
+          !isHeld ||
+          this.ended ||
+          now > giveUpAt ||
+          error instanceof Refusal ||
+          error instanceof NewMessages
+        )
+          throw error;
         this.#onBackendError(error);
         await sleep(RETRY_MS);
       }

@@ -100,7 +100,8 @@ export class Reporter {
 
   /** Once for each transition. */
   warnOfDropped(current: DocumentState, transition: object, { message }: Error): void {
-    if (!this.#warned.has(transition)) this.warn(current, `later steps will not see this property. ${message}`);
+    if (!this.#warned.has(transition))
+      this.warn(current, `later steps will not see this property. ${message}`);
     this.#warned.add(transition);
   }
 

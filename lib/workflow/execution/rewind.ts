@@ -18,7 +18,13 @@ import {
 } from '../model/document-state.js';
 
 /** Sends the document to the error state: with `undoOnFailure`, by way of a rewind over all that can be undone. */
-export async function failAndUndo(engine: Engine, lease: Lease, error: Error, start: number, shift: Shift): Promise<void> {
+export async function failAndUndo(
+  engine: Engine,
+  lease: Lease,
+  error: Error,
+  start: number,
+  shift: Shift,
+): Promise<void> {
   const { id, state, headSeq, failure } = lease.current;
   const change = failureCommit(engine, lease, error, start, shift);
   const isDurable = engine.definition.isDurableState(state);
@@ -30,7 +36,12 @@ export async function failAndUndo(engine: Engine, lease: Lease, error: Error, st
     if (transition?.undo || transition?.undos?.length) rewindTo = previous;
   }
   if (rewindTo !== undefined)
-    Object.assign(change.patch, { status: 'running', leased: true, rewindTo, failure: { ...change.patch.failure!, isUndoing: true } });
+    Object.assign(change.patch, {
+      status: 'running',
+      leased: true,
+      rewindTo,
+      failure: { ...change.patch.failure!, isUndoing: true },
+    });
   await commit(engine, lease, change);
 }
 
@@ -70,7 +81,8 @@ export async function rewindOne(engine: Engine, lease: Lease): Promise<void> {
       await run(undos, `undo ${lease.current.failure?.state ?? state}`);
       await lease.write({ leased: true, undosDone: undefined, generations }, { checkpoint: NO_CHECKPOINT });
     }
-    if (!isThere) await run(undosOf(engine.definition, newest, lease.current.generations), `undo ${newest.from}`);
+    if (!isThere)
+      await run(undosOf(engine.definition, newest, lease.current.generations), `undo ${newest.from}`);
   } catch (error) {
     lease.throwIfEnded();
     if (!undoing) return commit(engine, lease, rewindFailure(lease.current, toError(error), start));
@@ -92,7 +104,10 @@ export async function rewindOne(engine: Engine, lease: Lease): Promise<void> {
   // A client without handlers cannot tell whether the state is one of a durable pipe.
   const mayBeDurable = !engine.definition.states.length || engine.definition.isDurableState(to);
   await commit(engine, lease, {
-    writes: arrived && mayBeDurable && store.send ? { checkpoint: rewoundCheckpoint({ state: to, key }) } : undefined,
+    writes:
+      arrived && mayBeDurable && store.send
+        ? { checkpoint: rewoundCheckpoint({ state: to, key }) }
+        : undefined,
     doc: doc === current && doc === lease.doc && !isDocStoreBehind ? undefined : doc,
     event: { kind: 'rewind', from: state, to, start },
     patch: withNewAttempt({

@@ -53,7 +53,8 @@ export function undosOf(definition: Definition, event: HistoryEvent, generations
       : [];
   }
   // The undos of a durable pipe are found also if a deploy has removed their state.
-  const program = (transition ? [transition] : definition.transitions).find(({ resumable }) => resumable)?.resumable!.program;
+  const program = (transition ? [transition] : definition.transitions).find(({ resumable }) => resumable)
+    ?.resumable!.program;
   const known = undos[0]!.key ? program?.undos : transition && undosIn(transition.handler);
   const standing = undos.filter((undo) => !undo.key || !isUndone(undo as KeyedEffect, generations));
   return standing.reverse().map((undo) => {

@@ -53,7 +53,11 @@ export async function transition(engine: Engine, lease: Lease, shift: Shift, cra
     if (taken) checkFinalStates(definition, engine.settings, [taken]);
     if (taken?.resumable) storage.durable('A step that waits');
     else if (taken)
-      change = transitionCommit(engine, lease, taken, await runHandler(engine, lease, taken, doc), { doc, start, shift });
+      change = transitionCommit(engine, lease, taken, await runHandler(engine, lease, taken, doc), {
+        doc,
+        start,
+        shift,
+      });
   } catch (error) {
     // It was not the handler that failed.
     lease.throwIfEnded();
@@ -68,17 +72,29 @@ export async function transition(engine: Engine, lease: Lease, shift: Shift, cra
 /** Its conditions are not asked again. */
 function transitionUnderWay(transitions: readonly Transition[], stored: Stored): Transition | undefined {
   const [name, place] = stored.transition ?? [];
-  const candidates = transitions.filter(({ resumable }) => resumable?.program.hasStates === !stored.transition);
+  const candidates = transitions.filter(
+    ({ resumable }) => resumable?.program.hasStates === !stored.transition,
+  );
   if (candidates.length === 1 && (transitions.length === 1 || !stored.transition)) return candidates[0];
   const named = candidates.filter((each) => each.name === name);
   return named.length === 1 && name ? named[0] : named.find((each) => each.place === place);
 }
 
-async function retryOrFail(engine: Engine, lease: Lease, tried: Transition, error: Error, start: number, shift: Shift): Promise<void> {
+async function retryOrFail(
+  engine: Engine,
+  lease: Lease,
+  tried: Transition,
+  error: Error,
+  start: number,
+  shift: Shift,
+): Promise<void> {
   const { reporter } = engine;
   const { state, attempts, parts, failure } = lease.current;
   const delayMs = await tried.retryAfter(error, attempts + 1).catch((fault) => {
-    return reporter.warn(lease.current, `retry.when threw, so there is no retry: ${toError(fault).message}`) as undefined;
+    return reporter.warn(
+      lease.current,
+      `retry.when threw, so there is no retry: ${toError(fault).message}`,
+    ) as undefined;
   });
   if (delayMs === undefined) return failAndUndo(engine, lease, error, start, shift);
   const [attempt, until] = [attempts + 1, Math.ceil(Date.now() + delayMs)];

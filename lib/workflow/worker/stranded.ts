@@ -36,7 +36,9 @@ export async function retryMisfits(engine: Engine): Promise<void> {
     .filter(({ leased, dueAt }) => !leased && dueAt > now)
     .map(({ id }) => id);
   const records = ids.length ? await storage.store.load(ids, false) : [];
-  const misfits = records.flatMap((loaded) => (loaded ? parseRecord(loaded.record) : [])).filter(({ waiting }) => waiting?.[0]?.for === 'definition');
+  const misfits = records
+    .flatMap((loaded) => (loaded ? parseRecord(loaded.record) : []))
+    .filter(({ waiting }) => waiting?.[0]?.for === 'definition');
   await Promise.all(
     misfits.map(async ({ id }) => {
       const found = await storage.load(id);

@@ -152,7 +152,8 @@ export class Worker {
       const problem = `The worker of ${describeValue(id)} died, or was blocked for a whole lease, ${crashes} times in ${describeValue(state)}`;
       const error = new DuctedError('CRASHED', `${problem}. Mend the handler or raise leaseMs, and play it.`);
       const isDurable = engine.definition.isDurableState(state);
-      if (rewindTo !== undefined) await commit(engine, lease, rewindFailure(lease.current, error, Date.now()));
+      if (rewindTo !== undefined)
+        await commit(engine, lease, rewindFailure(lease.current, error, Date.now()));
       // It undoes what it must, unless that too kills its worker.
       else if (isDurable && crashes === MAX_CRASHES) await transition(engine, lease, shift, error);
       else await failAndUndo(engine, lease, error, Date.now(), shift);
