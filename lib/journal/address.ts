@@ -19,15 +19,15 @@ export function addressOfCall<Effect>(call: Call): Address<Effect> {
   const segments: unknown[] = [];
   const effects: Effect[] = [];
   let isInStep = false;
+  let isInnermost = true;
   let undone: Effect | undefined;
   for (let frame: Frame | undefined = call.$$frame; frame && !undone; frame = frame.parentFrame) {
     const place = frame.extras?.journal as Place | undefined;
     const effect = frame.extras?.compensations && (stackOf(frame).effect as Effect | undefined);
     if (place)
-      segments.push(
-        ...segmentsOf(place, frame === call.$$frame ? call.$$index : frame.index, !segments.length),
-      );
+      segments.push(...segmentsOf(place, frame === call.$$frame ? call.$$index : frame.index, isInnermost));
     else isInStep ||= frame === call.$$frame;
+    if (place) isInnermost = false;
     if (effect && frame.flags & FrameFlags.Undo) undone = effect;
     else if (effect) effects.push(effect);
   }

@@ -79,10 +79,10 @@ const durably = (program, shouldStop) =>
     }
   });
 
-for (const [title, shouldStop] of [
-  ['at every checkpoint', () => true],
-  ['at some checkpoints', ({ record }) => record.version % 3 === 0],
-]) {
+for (const [title, shouldStop] of Object.entries({
+  'at every checkpoint': () => true,
+  'at some checkpoints': ({ record }) => record.version % 3 === 0,
+})) {
   t.test(`a random pipe that is stopped ${title} does what an unbroken run does`, async (t) => {
     let stops = 0;
     const property = fc.asyncProperty(programs(true), async (program) => {

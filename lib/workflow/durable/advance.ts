@@ -49,11 +49,12 @@ export async function advance(
     let isFromLatest = false;
     for (;;) {
       const outcome = await drive(run, shift.isEnding);
-      if (!outcome) return void run.end();
+      if (!outcome) break;
       if (outcome.kind === 'failed') return await fail(run, outcome.error, shift, isFromLatest);
       if (outcome.kind === 'misfit') {
         run.end();
-        return void (await awaitDefinition(engine, lease, outcome.path, outcome.problem));
+        await awaitDefinition(engine, lease, outcome.path, outcome.problem);
+        break;
       }
       let change: Commit;
       try {
@@ -71,8 +72,9 @@ export async function advance(
         ...change,
         onStored: outcome.state === null ? () => journal.proceed() : undefined,
       });
-      return void run.end();
+      break;
     }
+    run.end();
   } catch (error) {
     run.end(toError(error), true);
     throw error;
@@ -105,7 +107,10 @@ async function fail(
   const { engine, lease, checkpoint, mailbox, keys } = run;
   const change = run.isWhole ? undefined : failureOf(run, error, shift, isFromLatest);
   run.end(error);
-  if (change) return void (await commit(engine, lease, change));
+  if (change) {
+    await commit(engine, lease, change);
+    return;
+  }
   // Its next attempt starts anew, as that of any handler does.
   checkpoint.clear();
   await commit(engine, lease, {
