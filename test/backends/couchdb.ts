@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
-import { workflow } from 'ducted/workflow';
+import { pipe, waitFor } from 'ducted';
+import { durable, workflow } from 'ducted/workflow';
 import { couchdb } from 'ducted/workflow/couchdb';
 import { fleet } from '../support/fleet.js';
 import { exactly } from '../support/patterns.js';
@@ -121,6 +122,12 @@ await t.test('names the stores that have what it lacks', async (t) => {
   const refusal = { code: 'UNSUPPORTED', message: /Use sqlite\(\), postgres\(\)/ };
   await t.rejects(orders.send(id, 'note'), refusal);
   await t.rejects(orders.remove(id), refusal);
+  const waiting = durable(pipe({ answer: waitFor('approval') }).named('waiting'), {
+    stateStore: couchdb(options()),
+    error() {},
+  });
+  t.teardown(() => waiting.close());
+  await t.rejects(waiting.push({}), refusal);
   await t.rejects(orders.list({ waiting: true }), refusal);
   await t.rejects(orders.push({}, {}, { group: 'ada' }), refusal);
 });
