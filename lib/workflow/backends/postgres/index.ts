@@ -205,8 +205,29 @@ class PostgresStore implements OpenStore, DurableStore {
 
 async function writeThrough(change: Change, writes: readonly Write[]): Promise<boolean[]> {
   const groups = new Set(writes.flatMap(({ record }) => record.group ?? []));
-  const flat = writes.map(({ record, expected, expectedReceived, entry, checkpoint, usedMessages }) => ({
-    ...record,
+  const updates = writes.flatMap(({ record, expected }) => (expected === undefined ? [] : record.id));
+  const written = new Set(
+    await change<string[]>('write_records', [[...groups], updates, JSON.stringify(writes.map(flatten))]),
+  );
+  return writes.map(({ record }) => written.has(record.id));
+}
+
+/** A write as `write_records` takes it. It names each field, since spreading the record took a tenth of a worker's time. */
+function flatten({ record, expected, expectedReceived, entry, checkpoint, usedMessages }: Write): object {
+  return {
+    id: record.id,
+    version: record.version,
+    state: record.state,
+    status: record.status,
+    lane: record.lane,
+    dueAt: record.dueAt,
+    leased: record.leased,
+    updatedAt: record.updatedAt,
+    docAt: record.docAt,
+    detail: record.detail,
+    begun: record.begun,
+    waitsFor: record.waitsFor,
+    group: record.group,
     expected,
     expectedReceived,
     seq: entry?.seq,
@@ -215,12 +236,7 @@ async function writeThrough(change: Change, writes: readonly Write[]): Promise<b
     partsFrom: checkpoint?.from,
     parts: checkpoint?.parts,
     used: usedMessages,
-  }));
-  const updates = writes.flatMap(({ record, expected }) => (expected === undefined ? [] : record.id));
-  const written = new Set(
-    await change<string[]>('write_records', [[...groups], updates, JSON.stringify(flat)]),
-  );
-  return writes.map(({ record }) => written.has(record.id));
+  };
 }
 
 function* pagesOf(writes: readonly Write[]): Generator<Write[]> {
