@@ -2,7 +2,7 @@
 export { addressOfCall } from './address.js';
 export { Journal, type Outcome } from './journal.js';
 export { Catalog, hasHelper, labelsOf, stepsIn, undoCatalog } from './labels.js';
-export { pathsOfFrames, revive, undosOfFrames } from './revive.js';
+export { revive, undosOfFrames } from './revive.js';
 export {
   framesIn,
   List,

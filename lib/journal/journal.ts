@@ -18,7 +18,7 @@ import { Waits } from './waits.js';
 export type Outcome =
   /** It is before this state, or with `null` at its end. */
   | { readonly kind: 'arrived'; readonly state: string | null }
-  | { readonly kind: 'failed'; readonly error: Error }
+  | { readonly kind: 'failed'; readonly error: Error; readonly path: string[] }
   /** The definition lacks what its position needs. */
   | { readonly kind: 'misfit'; readonly path: string[]; readonly problem: string };
 
@@ -96,7 +96,7 @@ export class Journal implements Shared {
   start(call: Call, listeners: Listeners, saved: SavedFrame | undefined, turn = 0): void {
     const { body, pipe } = this.program;
     const onEnd = ({ failure }: Frame): void => {
-      if (failure) this.outcome = { kind: 'failed', error: failure.error };
+      if (failure) this.outcome = { kind: 'failed', error: failure.error, path: pathOf(failure.call) };
       this.notify();
     };
     const flags = FrameFlags.ErrorBoundary | (pipe ? 0 : FrameFlags.Hidden);

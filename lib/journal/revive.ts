@@ -1,5 +1,4 @@
 // Reads and changes a stored tree of frames without running it.
-import { nameIn } from './labels.js';
 import { arrayOf, framesIn, type SavedFrame, type SavedUndo } from './saved.js';
 
 /** Makes a run that failed ready to go on at the steps that failed. Attempts and timeouts count anew. */
@@ -32,22 +31,4 @@ export function undosOfFrames<Effect>(top: SavedFrame): SavedUndo<Effect>[] {
     ...(undoing ? [undoing.undo] : []),
   ]);
   return undos.sort((a, b) => a.turn - b.turn) as SavedUndo<Effect>[];
-}
-
-/** The paths of the steps that are under way or come next, up to `limit`. */
-export function pathsOfFrames(top: SavedFrame, start: string[], limit: number): string[][] {
-  const paths: string[][] = [];
-  const pending: [SavedFrame, string[]][] = [[top, start]];
-  for (let next = pending.pop(); next && paths.length < limit; next = pending.pop()) {
-    const [{ at, call, undoing }, outer] = next;
-    const path = typeof at === 'string' ? [...outer, nameIn(at)] : outer;
-    const hasBranches = call?.kind === 'parallel' || call?.kind === 'race';
-    const inside = [...(undoing ? new Map([['undo', undoing.frame]]) : (call?.frames ?? []))].filter(
-      ([, { hasEnded }]) => !hasEnded,
-    );
-    if (!inside.length) paths.push(path);
-    for (const [label, frame] of inside.reverse())
-      pending.push([frame, hasBranches || undoing ? [...path, nameIn(label)] : path]);
-  }
-  return paths;
 }

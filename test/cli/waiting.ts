@@ -1,5 +1,6 @@
 import t from 'tap';
 import { exactly } from '../support/patterns.js';
+import { eventually } from '../support/waiting.js';
 import { installCommand } from './fixtures/project.js';
 
 const project = await installCommand({ link: ['better-sqlite3'] });
@@ -34,4 +35,21 @@ t.test('status shows a retry wait, and wake ends it', async (t) => {
   t.match(await ducted('send orders A go'), { code: 1, stderr: /takes no more messages/ });
   t.match(await ducted('send orders B go'), { code: 1, stderr: /no document "B"/ });
   t.match(await ducted('send orders A go {by}'), { code: 2, stderr: /payload must be JSON/ });
+});
+
+t.test('a durable pipe is sent its message and woken from the shell', async (t) => {
+  const { ducted, json } = shop(
+    t,
+    `import { pipe, sleep, waitFor } from 'ducted';
+     import { durable } from 'ducted/workflow';
+     const approve = pipe({ answer: waitFor('approval') });
+     export default durable(pipe({ approve, pause: sleep('7d') }).named('orders'));`,
+  );
+  const shows = (pattern) => eventually(async () => pattern.test((await ducted('status orders A')).stdout));
+  await ducted('push orders {"id":"A"}');
+  await shows(/waits for +the message "approval", at orders > approve > answer/);
+  t.hasStrict(await ducted('send orders A approval {"by":123456789012345678}'), { stdout: 'Sent approval to A.\n' });
+  await shows(/waits for +a sleep until \d{4}-\S+, at orders > pause/);
+  await ducted('wake orders A');
+  t.strictSame(await json('result orders A'), { id: 'A', approval: { by: '123456789012345678' } });
 });

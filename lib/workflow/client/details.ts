@@ -2,7 +2,8 @@
 import type { Engine } from '../execution/engine.js';
 import { parseEvent, WAKE, type DocumentState, type HistoryEvent, type Id } from '../model/document-state.js';
 import type { Message, Tally } from '../model/ports.js';
-import { positionOf } from '../durable/position.js';
+import type { Stored } from '../durable/checkpoint.js';
+import { storedRunOf } from '../durable/position.js';
 import { checkId } from '../storage/storage.js';
 
 /** On a workflow: calls a function with its open engine, such as `workflow[USE](tally)`. */
@@ -13,8 +14,8 @@ export interface Details {
   /** Oldest first, at the index of their `seq`. An event's `docAt` is the entry that holds the document as it left it. */
   readonly history: HistoryEvent[];
   readonly messages: Message[];
-  /** The paths of the steps that are under way, or at which it will go on. */
-  readonly position: string[][];
+  /** Its checkpoint, unless it has failed. */
+  readonly stored: Stored | undefined;
 }
 
 export function tally({ storage }: Engine): Promise<Tally[]> {
@@ -33,7 +34,7 @@ export async function details(engine: Engine, id: Id): Promise<Details> {
     current,
     history: entries.map(({ detail }) => parseEvent(detail)),
     messages: messages.filter(({ name }) => name !== WAKE),
-    position: await positionOf(engine, current),
+    stored: current.failure ? undefined : await storedRunOf(engine, current),
   };
 }
 

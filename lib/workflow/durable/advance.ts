@@ -50,7 +50,7 @@ export async function advance(
     for (;;) {
       const outcome = await drive(run, shift.isEnding);
       if (!outcome) break;
-      if (outcome.kind === 'failed') return await fail(run, outcome.error, shift, isFromLatest);
+      if (outcome.kind === 'failed') return await fail(run, outcome, shift, isFromLatest);
       if (outcome.kind === 'misfit') {
         run.end();
         await awaitDefinition(engine, lease, outcome.path, outcome.problem);
@@ -100,12 +100,12 @@ function stateOf({
 
 async function fail(
   run: DurableRun,
-  error: Error,
+  { error, path }: { error: Error; path: string[] },
   shift: Shift,
   isFromLatest: boolean,
 ): Promise<Error | undefined> {
   const { engine, lease, checkpoint, mailbox, keys } = run;
-  const change = run.isWhole ? undefined : failureOf(run, error, shift, isFromLatest);
+  const change = run.isWhole ? undefined : failureOf(run, error, path, shift, isFromLatest);
   run.end(error);
   if (change) {
     await commit(engine, lease, change);

@@ -14,7 +14,7 @@ import type { DurableRun } from './run.js';
  * and a checkpoint from which `play` goes on: at the first step that was undone, or else at those that failed.
  * `isFromLatest` says that no step failed, but the storing of the run.
  */
-export function failureOf(run: DurableRun, error: Error, shift: Shift, isFromLatest: boolean): Commit {
+export function failureOf(run: DurableRun, error: Error, path: string[], shift: Shift, isFromLatest: boolean): Commit {
   const { engine, lease, journal, checkpoint, mailbox, keys, stage } = run;
   const { maxDocBytes } = engine.settings;
   const last = attempt(() => plainCopyOf(run.snapshot()[0]));
@@ -34,7 +34,7 @@ export function failureOf(run: DurableRun, error: Error, shift: Shift, isFromLat
   const isKept = from && result && context;
   Object.assign(change.patch, isKept && { context }, {
     waiting: undefined,
-    failure: { ...change.patch.failure!, state, key },
+    failure: { ...change.patch.failure!, state, key, path: pathIn(run, path) },
     generations: withUndone(lease.current.generations, keys.undone),
   });
   return {
@@ -47,6 +47,11 @@ export function failureOf(run: DurableRun, error: Error, shift: Shift, isFromLat
       usedMessages: from === last && !restart ? mailbox.takeUsed() : undefined,
     },
   };
+}
+
+/** The path with the state as its second name. A step that was inserted, or the run itself, has no state of its own. */
+function pathIn({ engine, stage }: DurableRun, path: string[]): string[] {
+  return [engine.storage.workflow, stage.state, ...path.slice(2)];
 }
 
 function plainCopyOf(state: RunState): RunState {

@@ -1,30 +1,13 @@
 // What a checkpoint tells of a document, for those who look at it.
 import { describeValue } from '../../base/errors.js';
-import { pathsOfFrames } from '../../journal/index.js';
 import type { Engine } from '../execution/engine.js';
 import { waitsOf, type DocumentState, type Waiting } from '../model/document-state.js';
 import { readParts, type Stored } from './checkpoint.js';
-
-const MAX_PATHS = 100;
 
 /** The run from which the document goes on, now or once it is played. */
 export async function storedRunOf({ storage }: Engine, current: DocumentState): Promise<Stored | undefined> {
   const stored = current.parts ? readParts((await storage.store.checkpoint?.(current.id)) ?? []) : undefined;
   return stored?.run && [current.key, current.failure?.key].includes(stored.key) ? stored : undefined;
-}
-
-/** The paths of the steps that are under way, or at which the document will go on. */
-export async function positionOf(engine: Engine, current: DocumentState): Promise<string[][]> {
-  const { workflow } = engine.storage;
-  if (current.status === 'finished') return [];
-  const stored = await storedRunOf(engine, current);
-  if (stored)
-    return pathsOfFrames(
-      stored.run!.frame,
-      stored.transition ? [workflow, stored.state] : [workflow],
-      MAX_PATHS,
-    );
-  return current.waiting?.map(({ path }) => path) ?? [[workflow, current.failure?.state ?? current.state]];
 }
 
 /** What the document waits for. No worker takes one in a state that a deploy has removed, so only a reader can tell. */

@@ -83,9 +83,12 @@ interface Detail {
   readonly final?: boolean;
   /** Set while it is in the error state. */
   readonly failure?: {
+    /** Where `play` goes on. */
     readonly state: string;
     readonly key: string;
     readonly error: RecordedError;
+    /** In a durable pipe: the names from the workflow down to the step that failed. */
+    readonly path?: string[];
     /** It was cancelled before the error state's handlers had ended, so `play` goes on with those. */
     readonly cancelled?: boolean;
     /** The rewind under way is that of `undoOnFailure`, and leads to the error state. */

@@ -1,12 +1,13 @@
 import { DuctedError } from '../../base/errors.js';
 import { details, documentAt, type Details } from '../client/details.js';
+import { storedRunOf } from '../durable/position.js';
 import type { Engine } from '../execution/engine.js';
 import type { HistoryEvent } from '../model/document-state.js';
 import { decode } from '../model/encoding.js';
 import { metaOf, unpackContext } from '../model/stored-context.js';
 import { rowOf } from './listing.js';
+import { markedSteps } from './progress.js';
 import type { ChangeList, DocumentView } from './protocol.js';
-import { stepTreeOf } from './step-tree.js';
 import { timelineOf } from './timeline.js';
 import { changesBetween, viewError } from './values.js';
 
@@ -16,21 +17,22 @@ export const PARTS = ['doc', 'meta', 'pushed', 'message'] as const;
 /** All about a document but its data, with the newest `limit` items of its timeline. */
 export async function viewDocument(engine: Engine, id: string, limit: number): Promise<DocumentView> {
   const found = await details(engine, id);
-  const { current, position } = found;
-  const row = rowOf(current, engine.storage.workflow);
+  const { current } = found;
+  const row = rowOf(engine, current);
   const way = wayOf(found);
   const timeline = timelineOf(found);
   const earlier = Math.max(0, timeline.length - limit);
   const entered = way.slice(current.rewound ? 1 : 0).filter(({ selfTransition }) => !selfTransition);
-  const passed = way.filter(({ kind }) => kind === 'transition');
+  const { failure } = current;
   return {
     ...row,
     group: current.group,
     isLeased: current.leased,
     isDurable: !!engine.storage.store.send,
     revision: `${found.history[0]!.end} ${current.lastSeq} ${current.parts ? current.version : ''}`,
-    error: current.failure && viewError(current.failure.error),
-    steps: stepTreeOf(engine.definition, { row, passed, position }),
+    error: failure && viewError(failure.error),
+    failedAt: failure && { path: failure.path?.slice(1) ?? [failure.state], playsFrom: failure.state },
+    steps: markedSteps(engine.definition, row, found, way),
     timeline: timeline.slice(earlier),
     earlier,
     backTo: [...new Set(entered.map(({ to }) => to))].filter((state) => state !== engine.settings.errorState),
@@ -46,8 +48,12 @@ export async function partOf(
 ): Promise<unknown> {
   const { storage } = engine;
   const found = await storage.find(id);
-  if (part === 'doc') return decode(await storage.currentDoc(found));
-  if (part === 'meta') return metaOf(found.current.context);
+  if (part === 'doc' || part === 'meta') {
+    // Inside a state, the steps that have ended have left their data in the checkpoint.
+    const run = found.current.failure ? undefined : (await storedRunOf(engine, found.current))?.run;
+    if (run) return part === 'doc' ? run.frame.data![0] : run.props.meta;
+    return part === 'doc' ? decode(await storage.currentDoc(found)) : metaOf(found.current.context);
+  }
   if (part === 'pushed') return dataAt(engine, id, 0);
   const message = (await storage.durable('A message').messages(id)).find((each) => each.seq === seq);
   if (!message) throw new DuctedError('NOT_FOUND', `The document has no message ${seq}.`);

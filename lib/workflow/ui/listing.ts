@@ -1,5 +1,6 @@
+import { waitingOf } from '../durable/position.js';
 import type { Engine } from '../execution/engine.js';
-import { parseRecord, waitsOf, type DocumentState } from '../model/document-state.js';
+import { parseRecord, type DocumentState } from '../model/document-state.js';
 import { checkStorableName } from '../model/settings.js';
 import type { DocumentPage, DocumentRow, Filter } from './protocol.js';
 import { shorten } from './values.js';
@@ -31,7 +32,8 @@ export function causeOf({ state, message }: { state: string; message: string }):
   return `${state}: ${message.replace(/\b[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}\b|\d+|\p{Cs}/giu, '#')}`;
 }
 
-async function listPage({ storage }: Engine, filter: Filter, limit: number, after?: string): Promise<Page> {
+async function listPage(engine: Engine, filter: Filter, limit: number, after?: string): Promise<Page> {
+  const { storage } = engine;
   const { state, status, waiting, search } = filter;
   for (const [name, value] of Object.entries({ state, search, after }))
     if (value !== undefined) checkStorableName(name, value);
@@ -47,9 +49,9 @@ async function listPage({ storage }: Engine, filter: Filter, limit: number, afte
   });
   const rows = records
     .filter(({ id }) => id.startsWith(search ?? ''))
-    .map((record) => rowOf(parseRecord(record), storage.workflow));
+    .map((record) => rowOf(engine, parseRecord(record)));
   const exact = search && after === undefined && (await storage.peek(search));
-  if (exact && matches(exact, filter)) rows.unshift(rowOf(exact, storage.workflow));
+  if (exact && matches(exact, filter)) rows.unshift(rowOf(engine, exact));
   return pageOf(rows, limit);
 }
 
@@ -57,19 +59,19 @@ function pageOf(rows: DocumentRow[], limit: number, next?: string): Page {
   return { rows: rows.slice(0, limit), next: rows.length > limit ? rows[limit - 1]!.id : next };
 }
 
-export function rowOf(current: DocumentState, workflow: string): DocumentRow {
+export function rowOf(engine: Engine, current: DocumentState): DocumentRow {
   const { id, state, status, updatedAt, failure } = current;
   return {
     id,
     state,
     status,
     updatedAt,
-    waiting: waitsOf(current, workflow).map((wait) => ({
+    waiting: waitingOf(engine, current).map((wait) => ({
       ...wait,
       error: wait.error && { message: shorten(wait.error.message) },
     })),
     failure: failure && {
-      state: failure.state,
+      state: failure.path?.[1] ?? failure.state,
       message: shorten(failure.error.message || failure.error.name),
     },
   };

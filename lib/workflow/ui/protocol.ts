@@ -83,6 +83,7 @@ export interface DocumentRow {
   status: Status;
   updatedAt: number;
   waiting: readonly Wait[];
+  /** `state` is where the error arose, which may be later than where `play` starts. */
   failure?: { state: string; message: string };
 }
 
@@ -103,6 +104,8 @@ export interface DocumentView extends DocumentRow {
   /** Changes when the data may have. */
   revision: string;
   error?: ErrorView;
+  /** If it has failed: the names from the state down to the step that failed, and the state that `play` starts in. */
+  failedAt?: { path: string[]; playsFrom: string };
   steps: StepNode[];
   /** The newest part, oldest first. */
   timeline: TimelineItem[];
@@ -122,7 +125,9 @@ export interface StepNode {
   name: string;
   /** The helpers around it, and the case that leads to it. */
   tags: string[];
-  mark?: 'done' | 'running' | 'waiting' | 'paused' | 'failed';
+  mark?: 'done' | 'undone' | 'running' | 'waiting' | 'paused' | 'failed';
+  /** How far an `each` has come. */
+  note?: string;
   children: StepNode[];
 }
 

@@ -10,7 +10,7 @@ export function timelineOf({ current, history, messages }: Details): TimelineIte
   const events = [
     ...history.flatMap((event, seq) => [
       ...waitItems(event.waited, seq),
-      eventItem(event, seq, history[seq - 1]),
+      eventItem(history, seq),
     ]),
     ...waitItems(current.waited, history.length),
   ];
@@ -24,7 +24,8 @@ export function timelineOf({ current, history, messages }: Details): TimelineIte
   return [...items, ...sent];
 }
 
-function eventItem(event: HistoryEvent, seq: number, before?: HistoryEvent): TimelineItem {
+function eventItem(history: HistoryEvent[], seq: number): TimelineItem {
+  const [before, event] = [history[seq - 1], history[seq]!];
   const { kind, from, to, start, end, error, selfTransition } = event;
   const titles = {
     push: 'Pushed',
@@ -33,13 +34,16 @@ function eventItem(event: HistoryEvent, seq: number, before?: HistoryEvent): Tim
     play: `Played from ${to}`,
     rewind: error ? `Could not go back from ${from}` : `Taken back to ${to}`,
   };
+  // A failure that has undone earlier states follows on from the entry before those.
+  const restart = kind === 'failure' ? history[event.previous ?? -1]?.to : undefined;
+  const undoneNote = restart && restart !== from ? `undone back to ${restart}` : undefined;
   const mayHaveChanged =
     before && (before.docAt !== event.docAt || !isDeepStrictEqual(before.context, event.context));
   return {
     key: `event ${seq}`,
     kind,
     title: titles[kind],
-    note: kind === 'transition' && !selfTransition ? `→ ${to}` : undefined,
+    note: kind === 'transition' && !selfTransition ? `→ ${to}` : undoneNote,
     at: end,
     tookMs: kind === 'push' || kind === 'play' ? undefined : end - start,
     error: error && viewError(error),

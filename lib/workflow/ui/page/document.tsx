@@ -16,7 +16,7 @@ export function DocumentScreen(props: { workflow: string; id: string; readOnly: 
   const [limit, setLimit] = useState(TIMELINE_PAGE);
   const { data: view, error } = useQuery('document', { workflow, id, limit }, { live: true });
   if (!view) return <Problem error={error} />;
-  const { state, group, waiting, revision } = view;
+  const { state, group, waiting, revision, failedAt } = view;
   return (
     <>
       <Problem error={error} />
@@ -34,6 +34,12 @@ export function DocumentScreen(props: { workflow: string; id: string; readOnly: 
         </div>
         {!props.readOnly && <Controls workflow={workflow} view={view} />}
       </div>
+      {failedAt && (
+        <p class="notice failed">
+          <strong>Failed</strong> at {failedAt.path.join(' › ')}
+          {failedAt.playsFrom !== failedAt.path[0] && ` · undone back to ${failedAt.playsFrom}, where Play starts`}
+        </p>
+      )}
       {waiting.slice(0, MAX_WAITS).map((wait, index) => (
         <WaitNotice key={index} wait={wait} />
       ))}
@@ -88,7 +94,7 @@ function WaitNotice({ wait }: { wait: Wait }): JSX.Element {
 function Steps({ nodes }: { nodes: StepNode[] }): JSX.Element {
   return (
     <ol>
-      {nodes.map(({ name, tags, mark, children }, index) => (
+      {nodes.map(({ name, tags, mark, note, children }, index) => (
         <li key={index}>
           <div class={`step ${mark ?? 'pending'}`}>
             <span class="mark" aria-hidden="true" />
@@ -96,7 +102,8 @@ function Steps({ nodes }: { nodes: StepNode[] }): JSX.Element {
               {name}
             </span>
             {mark && <span class="unseen">{mark}</span>}
-            <span class="tags">{tags.join(' · ')}</span>
+            {note && <span class="pill">{note}</span>}
+            <span class="tags" title={tags.join(' · ')}>{tags.join(' · ')}</span>
           </div>
           {children.length > 0 && <Steps nodes={children} />}
         </li>

@@ -55,8 +55,9 @@ function Item({
   return (
     <li class={`event ${kind}`}>
       <div class="line">
-        <strong>{title}</strong>
-        <small>{[note, took, limit].filter(Boolean).join(' · ')}</small>
+        <span>
+          <strong>{title}</strong> <small>{[note, took, limit].filter(Boolean).join(' · ')}</small>
+        </span>
         <Time at={at} />
       </div>
       {error && <ErrorBox error={error} />}
