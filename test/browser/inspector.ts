@@ -1,6 +1,7 @@
 import t from 'tap';
 import { openShop, serveInspector, TOKEN } from '../inspector/fixtures/serve.js';
 import { launch, openPage } from '../support/browser.js';
+import { spawnNode } from '../support/process.js';
 import { skipWithout } from '../support/system.js';
 import { eventually } from '../support/waiting.js';
 
@@ -206,6 +207,38 @@ t.test('in Chromium', skipWithout('chromium'), async (t) => {
     server.listen(port, '127.0.0.1');
     await link(page, 'shipped: 2 finished').waitFor();
     t.equal(await page.getByRole('alert').count(), 0);
+  });
+
+  t.test('in the demo, a large order is approved, and a failed one is played', async (t) => {
+    const demo = spawnNode([new URL('../../docs/examples/orders/demo.js', import.meta.url)]);
+    t.teardown(() => (demo.kill(), demo.ended));
+    const [url] = await demo.printed(/http:\S+(?=\n)/);
+    const { page, faults } = await openPage(browser, { reducedMotion: 'reduce' });
+    t.teardown(() => page.context().close());
+    allFaults.push(faults);
+    const marked = (mark) => page.locator(`.step.${mark} .name`).allTextContents();
+
+    await page.goto(url);
+    await page.getByRole('link', { name: /Waits for the message “approval”/ }).click();
+    await link(page, 'A-1005').click();
+    t.match(await page.locator('.notice.waiting').innerText(), /at approve › answer · times out in 3 d/);
+    t.strictSame(
+      [await marked('done'), await marked('waiting')],
+      [
+        ['charge', 'askManager'],
+        ['approve', 'answer'],
+      ],
+    );
+    await button(page, 'Send…').click();
+    t.equal(await page.getByLabel('Name').inputValue(), 'approval');
+    await button(page, 'Send it').click();
+    await page.locator('.event.wait').getByText('pause · up to 7 d').waitFor();
+
+    await page.goto(`${url}#id=A-1013`);
+    await page.getByText('at ship · undone back to charge').waitFor();
+    t.strictSame(await marked('undone'), ['charge', 'approve']);
+    await button(page, 'Play').click();
+    await page.locator('.event.wait').getByText('Sleeping').waitFor();
   });
 
   t.test('no page above threw, broke its policy or asked another server', async (t) => {

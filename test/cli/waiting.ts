@@ -48,7 +48,9 @@ t.test('a durable pipe is sent its message and woken from the shell', async (t) 
   const shows = (pattern) => eventually(async () => pattern.test((await ducted('status orders A')).stdout));
   await ducted('push orders {"id":"A"}');
   await shows(/waits for +the message "approval", at orders > approve > answer/);
-  t.hasStrict(await ducted('send orders A approval {"by":123456789012345678}'), { stdout: 'Sent approval to A.\n' });
+  t.hasStrict(await ducted('send orders A approval {"by":123456789012345678}'), {
+    stdout: 'Sent approval to A.\n',
+  });
   await shows(/waits for +a sleep until \d{4}-\S+, at orders > pause/);
   await ducted('wake orders A');
   t.strictSame(await json('result orders A'), { id: 'A', approval: { by: '123456789012345678' } });

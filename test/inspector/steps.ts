@@ -30,14 +30,24 @@ async function start(t, orders) {
   return { ...served, viewOnce };
 }
 
-const open = (steps, options) => durable(pipe(steps).named('orders'), { store: memory(), error() {}, ...options });
+const open = (steps, options) =>
+  durable(pipe(steps).named('orders'), { store: memory(), error() {}, ...options });
 
 t.test('each branch, case and item shows where it stands', async (t) => {
   const all = parallel([
     async function quick() {},
-    when(() => true, when(() => false, noop(), pipe(noop(), sleep('1h'), noop()))),
+    when(
+      () => true,
+      when(() => false, noop(), pipe(noop(), sleep('1h'), noop())),
+    ),
     match(() => 'post', { mail: waitFor('sent'), post: waitFor('sent') }),
-    named('lines', each(() => [1, 2, 3], when((number) => number > 2, sleep('1h')))),
+    named(
+      'lines',
+      each(
+        () => [1, 2, 3],
+        when((number) => number > 2, sleep('1h')),
+      ),
+    ),
     named('flaky', retry(fail(), { delayMs: 3_600_000 })),
     async function slow({ signal }) {
       await aborted(signal);
@@ -61,7 +71,10 @@ t.test('each branch, case and item shows where it stands', async (t) => {
   await post('cancel', { id: 'A' });
   const { steps } = await viewOnce(({ status }) => status === 'paused');
   const cases = steps[1].children[2].children.map(({ tags, mark }) => [tags[0], mark]);
-  t.strictSame(cases, [['mail', undefined], ['post', 'paused']]);
+  t.strictSame(cases, [
+    ['mail', undefined],
+    ['post', 'paused'],
+  ]);
 });
 
 t.test('inside a state, the data is that of the checkpoint, and past waits mark their steps', async (t) => {
@@ -76,7 +89,13 @@ t.test('inside a state, the data is that of the checkpoint, and past waits mark 
   await viewOnce(({ waiting }) => waiting.length === 2);
   await post('send', { id: 'A', name: 'go' });
   const { steps } = await viewOnce(({ state, waiting }) => state === 'pause' && waiting.length);
-  t.strictSame(linesOf(steps), ['approve: done', 'approve > ask: done', 'approve > answer: done', 'first: done', 'pause: waiting']);
+  t.strictSame(linesOf(steps), [
+    'approve: done',
+    'approve > ask: done',
+    'approve > answer: done',
+    'first: done',
+    'pause: waiting',
+  ]);
 });
 
 for (const undoOnFailure of [true, false]) {
@@ -94,7 +113,10 @@ for (const undoOnFailure of [true, false]) {
     ]);
     t.strictSame(failedAt, { path: ['ship', 'pack'], playsFrom: undoOnFailure ? 'charge' : 'ship' });
     t.equal(timeline.at(-1).note, undoOnFailure ? 'undone back to charge' : undefined);
-    t.strictSame((await get('overview')).failures.map(({ state }) => state), ['ship']);
+    t.strictSame(
+      (await get('overview')).failures.map(({ state }) => state),
+      ['ship'],
+    );
   });
 }
 
@@ -118,6 +140,9 @@ t.test('a document in a state that a deploy has removed waits for its definition
   const after = open({ last: noop() }, { store, work: false });
   t.teardown(() => after.close());
   const { get } = await serveInspector(t, after);
-  t.hasStrict((await get('document', { id: 'A' })).waiting[0], { for: 'definition', path: ['orders', 'pause'] });
+  t.hasStrict((await get('document', { id: 'A' })).waiting[0], {
+    for: 'definition',
+    path: ['orders', 'pause'],
+  });
   t.hasStrict((await get('overview')).waits[0], { for: 'definition', state: 'pause', count: 1 });
 });

@@ -2,28 +2,45 @@
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import { setInterval } from 'node:timers/promises';
-import { memory } from 'ducted/workflow';
+import { setTimeout as delay } from 'node:timers/promises';
+import { durable, memory } from 'ducted/workflow';
 import { inspector } from 'ducted/workflow/ui';
-import { ordersWith } from './orders.js';
+import { order } from './order.js';
 
-const totalOf = ({ cents, discount }) => cents * (1 - discount);
 // The inspector shows the failures, so they need no line in the terminal.
-const orders = ordersWith(totalOf, { store: memory(), error: () => {} });
+const orders = durable(order, { store: memory(), concurrency: 50, error: () => {} });
 
-let number = 1000;
+let number = 0;
 function newOrder() {
   number++;
-  return { id: `A-${number}`, cents: 500 + ((number * 37) % 9000), discount: number % 7 ? 0 : 0.5 };
+  const lines = [{ sku: 'tea', quantity: 1 + (number % 3), cents: 650 }];
+  if (number % 5 === 0) lines.push({ sku: 'samovar', quantity: 1, cents: 64_000 });
+  if (number % 13 === 0) lines.push({ sku: 'teapot', quantity: 1, cents: 3900 });
+  const card = number % 17 === 0 ? 'declined' : number % 4 === 0 ? 'flaky' : 'good';
+  return { id: `A-${1000 + number}`, card, lines };
 }
-await orders.pushMany(Array.from({ length: 60 }, newOrder));
+
+/** Stands in for the manager, who answers within two minutes, and for the week, which passes in ten seconds. */
+async function moveOn({ id, waiting: [wait], updatedAt }) {
+  const waitedMs = Date.now() - updatedAt;
+  if (wait.for === 'message' && waitedMs > 120_000) await orders.send(id, 'approval', { by: 'manager' });
+  if (wait.for === 'sleep' && waitedMs > 10_000) await orders.wake(id);
+}
+
+await orders.pushMany(Array.from({ length: 40 }, newOrder));
 
 const token = randomUUID();
 const server = createServer(inspector(orders, { token }));
 await once(server.listen(0, '127.0.0.1'), 'listening');
-console.log(`Open http://127.0.0.1:${server.address().port}/?token=${token}`);
+console.log(`The inspector is at http://127.0.0.1:${server.address().port}/?token=${token}`);
+console.log(
+  'Send a large order its approval, wake one that sleeps, or play a failed one. Ctrl-C stops the demo.',
+);
 
-for await (const _ of setInterval(1000)) {
+for (;;) {
+  await delay(1000);
   await orders.push(newOrder());
+  // Somebody may have cancelled one in the inspector since it was listed.
+  await Promise.allSettled((await orders.list({ waiting: true })).map(moveOn));
   await orders.prune({ olderThanMs: 600_000 });
 }

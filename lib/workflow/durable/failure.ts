@@ -14,7 +14,13 @@ import type { DurableRun } from './run.js';
  * and a checkpoint from which `play` goes on: at the first step that was undone, or else at those that failed.
  * `isFromLatest` says that no step failed, but the storing of the run.
  */
-export function failureOf(run: DurableRun, error: Error, path: string[], shift: Shift, isFromLatest: boolean): Commit {
+export function failureOf(
+  run: DurableRun,
+  error: Error,
+  path: string[],
+  shift: Shift,
+  isFromLatest: boolean,
+): Commit {
   const { engine, lease, journal, checkpoint, mailbox, keys, stage } = run;
   const { maxDocBytes } = engine.settings;
   const last = attempt(() => plainCopyOf(run.snapshot()[0]));

@@ -14,7 +14,12 @@ type Mark = NonNullable<StepNode['mark']>;
 const UNCERTAIN = ['when', 'match', 'race', 'recover', 'each'];
 
 /** `way` has the events that have not been undone, newest first. */
-export function markedSteps(definition: Definition, row: DocumentRow, found: Details, way: HistoryEvent[]): StepNode[] {
+export function markedSteps(
+  definition: Definition,
+  row: DocumentRow,
+  found: Details,
+  way: HistoryEvent[],
+): StepNode[] {
   const { current, stored } = found;
   const { entrance } = definition;
   const others = definition.states.filter((state) => state !== entrance);
@@ -51,12 +56,18 @@ export function markedSteps(definition: Definition, row: DocumentRow, found: Det
 
 /** Those that its failure has taken it back through. */
 function undoneStates({ current, history }: Details, way: HistoryEvent[]): Set<string | undefined> {
-  const failure = current.failure && way.find(({ kind, selfTransition }) => kind === 'failure' && !selfTransition);
+  const failure =
+    current.failure && way.find(({ kind, selfTransition }) => kind === 'failure' && !selfTransition);
   const since = failure ? history.slice(failure.previous! + 1, history.indexOf(failure)) : [];
   return new Set(since.filter(({ kind }) => kind === 'transition').map(({ from }) => from));
 }
 
-function handlerIn(state: Node, transitions: readonly Transition[], name: string, place: number): Node | undefined {
+function handlerIn(
+  state: Node,
+  transitions: readonly Transition[],
+  name: string,
+  place: number,
+): Node | undefined {
   if (transitions.length === 1) return state;
   return state.children[transitions.findIndex((each) => each.place === place && each.name === name)];
 }
@@ -75,7 +86,8 @@ function markFrame(node: Node, { at, call }: SavedFrame, status: 'running' | 'pa
 
   const marks = [...(call?.frames ?? [])].flatMap(([label, frame]): Mark[] => {
     const part = partOf(step, call!, label, outer);
-    if (!frame.hasEnded) return [markFrame(part ?? step, frame, status, part ? 0 : outer + +(call!.kind === 'when'))];
+    if (!frame.hasEnded)
+      return [markFrame(part ?? step, frame, status, part ? 0 : outer + +(call!.kind === 'when'))];
     if (part && frame.error) part.mark = 'failed';
     else if (part) markDone(part);
     return [];
@@ -85,12 +97,18 @@ function markFrame(node: Node, { at, call }: SavedFrame, status: 'running' | 'pa
 }
 
 /** The branch or the case that a frame of this call runs. */
-function partOf(node: Node, { kind, state }: NonNullable<SavedFrame['call']>, label: string, whens: number): Node | undefined {
+function partOf(
+  node: Node,
+  { kind, state }: NonNullable<SavedFrame['call']>,
+  label: string,
+  whens: number,
+): Node | undefined {
   const find = (wanted: string): Node | undefined => node.children.find((child) => child.label === wanted);
   if (kind === 'parallel' || kind === 'race') return find(label);
   if (node.kind !== 'cases') return undefined;
   if (kind === 'match') return find(state === false ? 'otherwise' : describeValue(state));
-  const isLast = node.helpers.at(-1) === 'when' && node.helpers.filter((each) => each === 'when').length === whens + 1;
+  const isLast =
+    node.helpers.at(-1) === 'when' && node.helpers.filter((each) => each === 'when').length === whens + 1;
   return kind === 'when' && isLast ? find(state ? 'step' : 'otherwise') : undefined;
 }
 
@@ -105,7 +123,9 @@ function markPath(node: Node, path: string[], mark: 'done' | 'failed'): void {
   // The step of a `when` has no name in a path, and a step that was inserted has no node.
   const [next, ...twins] = named.length
     ? named
-    : node.children.filter((child) => node.kind === 'cases' && child.children.some((inner) => inner.name === name));
+    : node.children.filter(
+        (child) => node.kind === 'cases' && child.children.some((inner) => inner.name === name),
+      );
   if (twins.length) return;
   if (!next) return markPath(node, rest, mark);
   markBefore(node, next);

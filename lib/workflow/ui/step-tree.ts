@@ -52,7 +52,8 @@ function nodeOf(given: unknown, name: string, budget: { left: number }, depth: n
 
   const isChoice = ['when', 'match'].includes(helpers.at(-1)!) && parts.length > 0;
   const kind = isPipe(step) ? 'sequence' : isChoice ? 'cases' : 'branches';
-  const labels = kind === 'cases' ? parts.map(([key]) => key) : labelsOf(parts.map(([, child]) => child as AnyStep));
+  const labels =
+    kind === 'cases' ? parts.map(([key]) => key) : labelsOf(parts.map(([, child]) => child as AnyStep));
   const children = parts.map(([key, child], index) => {
     const shownKey = key === 'step' ? 'then' : key.replace(/^"(.+)"$/s, '$1');
     const node = nodeOf(child, nameOf(child) || shownKey, budget, depth + 1);
@@ -60,7 +61,9 @@ function nodeOf(given: unknown, name: string, budget: { left: number }, depth: n
     return { ...node, tags, label: labels[index] };
   });
   // The function inside is named too, since a key may have hidden its name.
-  const tags = [...new Set([...helpers, nameOf(step)])].filter((tag) => !['named', 'asStep', name, ''].includes(tag));
+  const tags = [...new Set([...helpers, nameOf(step)])].filter(
+    (tag) => !['named', 'asStep', name, ''].includes(tag),
+  );
   return { name, tags, children, helpers, kind };
 }
 

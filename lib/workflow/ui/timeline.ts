@@ -8,10 +8,7 @@ import { viewError } from './values.js';
 /** A document's transitions, attempts, waits and messages, oldest first. */
 export function timelineOf({ current, history, messages }: Details): TimelineItem[] {
   const events = [
-    ...history.flatMap((event, seq) => [
-      ...waitItems(event.waited, seq),
-      eventItem(history, seq),
-    ]),
+    ...history.flatMap((event, seq) => [...waitItems(event.waited, seq), eventItem(history, seq)]),
     ...waitItems(current.waited, history.length),
   ];
   const sent = messages.map(messageItem);

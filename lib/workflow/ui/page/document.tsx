@@ -37,7 +37,8 @@ export function DocumentScreen(props: { workflow: string; id: string; readOnly: 
       {failedAt && (
         <p class="notice failed">
           <strong>Failed</strong> at {failedAt.path.join(' › ')}
-          {failedAt.playsFrom !== failedAt.path[0] && ` · undone back to ${failedAt.playsFrom}, where Play starts`}
+          {failedAt.playsFrom !== failedAt.path[0] &&
+            ` · undone back to ${failedAt.playsFrom}, where Play starts`}
         </p>
       )}
       {waiting.slice(0, MAX_WAITS).map((wait, index) => (
@@ -103,7 +104,9 @@ function Steps({ nodes }: { nodes: StepNode[] }): JSX.Element {
             </span>
             {mark && <span class="unseen">{mark}</span>}
             {note && <span class="pill">{note}</span>}
-            <span class="tags" title={tags.join(' · ')}>{tags.join(' · ')}</span>
+            <span class="tags" title={tags.join(' · ')}>
+              {tags.join(' · ')}
+            </span>
           </div>
           {children.length > 0 && <Steps nodes={children} />}
         </li>
