@@ -19,6 +19,8 @@ export function suspend(root: Place, error: Error | undefined): void {
     frame.waiting = false;
     frame.ended = true;
     frame.halt = why;
+    // A child run that fails under a failed frame is no unhandled rejection.
+    frame.fail(failure);
     if (frame.trackedIndex >= 0) untrack(frame);
     return call;
   });

@@ -97,6 +97,6 @@ for (const [title, shouldStop] of Object.entries({
       details.failed && `${JSON.stringify(details.counterexample)}\n${details.errorInstance.stack}`,
       false,
     );
-    t.ok(stops > NUM_RUNS / 2, `${stops} stops`);
+    t.ok(stops > NUM_RUNS, `${stops} stops`);
   });
 }

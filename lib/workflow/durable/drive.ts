@@ -85,7 +85,7 @@ export async function drive(run: DurableRun, isStopping: () => boolean): Promise
         if (!problem && (await park(run, (count) => (received = count)))) return;
         if (!problem || (gate.isEmpty && journal.failWait(problem))) continue;
       }
-      const isWritten = gate.hasChanged && (await store(run));
+      const isWritten = (gate.hasChanged || run.awaitingWrite.length > 0) && (await store(run));
       // A worker that is stopping starts no step, unless the run cannot be stored where it is.
       const hasOpened = (!isStopping() || isToLeave) && !journal.outcome && !lease.ended && gate.open();
       if (!isWritten && !hasOpened) await rest();
@@ -105,14 +105,15 @@ function timeFor({ journal, mailbox }: DurableRun): number {
 /** Writes a checkpoint. Where the run cannot be stored, its steps count as one with the next. */
 async function store(run: DurableRun): Promise<true> {
   const { journal, lease, mailbox, checkpoint, engine } = run;
-  const problem = run.save();
+  // An undo inside a step is no reason to store what that step has written so far.
+  const isSaved = journal.gate.hasChanged && !run.save();
   const onStored = journal.gate.beginWrite();
   const undos = run.awaitingWrite.splice(0);
   let isStored = false;
   try {
-    if (!problem || checkpoint.addUndone(run.stage, run.keys.undone)) {
-      const patch = { leased: true, ...(!problem && { crashes: 0 }), waiting: waitingOf(run) };
-      const usedMessages = problem ? undefined : mailbox.takeUsed();
+    if (isSaved || checkpoint.addUndone(run.stage, run.keys.undone)) {
+      const patch = { leased: true, ...(isSaved && { crashes: 0 }), waiting: waitingOf(run) };
+      const usedMessages = isSaved ? mailbox.takeUsed() : undefined;
       await commit(engine, lease, { patch, writes: { checkpoint: checkpoint.write(), usedMessages } });
     }
     isStored = true;

@@ -150,7 +150,6 @@ export class DurableRun {
       mayUndo: async ({ effect }) => {
         if (journal.isStopped) return false;
         keys.onUndo(effect);
-        journal.gate.change();
         return new Promise((resolve) => {
           this.awaitingWrite.push(resolve);
           this.onChange?.();
