@@ -12,18 +12,18 @@ const turn = () => new Promise((resolve) => setImmediate(resolve));
 const NUM_RUNS = Number(process.env.RUNS ?? 400);
 const SEED = Number(process.env.SEED ?? 12);
 
-/** Waits end at whole seconds, and a message comes at each half. */
+/** A message comes each second, once what the time has set off is over. */
 async function passTime(clock, { isOver, isAtRest, send }) {
-  for (let half = 1; ; half++) {
+  for (let beat = 0; beat < 9000; beat++) {
     for (let turns = 0; turns < 1 || !(await isAtRest()); turns++) {
       if (turns > 20_000) throw new Error('It neither ends nor waits.');
       await turn();
     }
     if (isOver()) return;
-    if (half > 5000) throw new Error('It never ends.');
-    clock.tick(500);
-    if (half % 2) await send(half % 4 === 1 ? 'ping' : 'pong', half);
+    if (beat % 3 === 1) await send(beat % 2 ? 'ping' : 'pong', beat);
+    else clock.tick(500);
   }
+  throw new Error('It never ends.');
 }
 
 async function withFakeTime(work) {
