@@ -1,7 +1,7 @@
 import { match, named, parallel, pipe, retry, sleep, undoable, waitFor } from 'ducted';
 import { memory } from 'ducted/workflow';
 import t from 'tap';
-import { failing, open, recorder, waitsOf } from './fixtures/open.js';
+import { failing, open, recorder, sorted, waitsOf } from './fixtures/open.js';
 
 /** Leaves two documents waiting under `before`, and sends them their message under `after`. */
 async function deploy(t, before, after, options = [{}, {}]) {
@@ -56,7 +56,7 @@ for (const [title, [before, after, expected]] of Object.entries(FITTING)) {
   t.test(`sleeping documents go on under ${title}`, async (t) => {
     const { orders, ids, calls } = await deploy(t, before, after);
     for (const id of ids) await orders.result(id);
-    t.strictSame(calls.toSorted(), [...expected, ...expected].sort());
+    t.strictSame(sorted(calls), sorted([...expected, ...expected]));
     t.strictSame(orders.logged, []);
   });
 }

@@ -3,7 +3,7 @@ import { always, assign, each, parallel, pipe, retry, timeout, undoable, waitFor
 import { memory, workflow } from 'ducted/workflow';
 import t from 'tap';
 import { eventually, gate } from '../support/waiting.js';
-import { failing, open, recorder, waitsOf } from './fixtures/open.js';
+import { failing, open, recorder, sorted, waitsOf } from './fixtures/open.js';
 
 const lines = (...skus) => ({ lines: skus.map((sku) => ({ sku })) });
 
@@ -36,7 +36,7 @@ for (const concurrency of [1, 3]) {
     const id = await failed(t, buggy, lines('a', 'b', 'c', 'd'));
     await buggy.close();
     const { results } = await played(open(t, steps(false), { store }), id);
-    t.strictSame(calls.toSorted(), [
+    t.strictSame(sorted(calls), [
       'before',
       'publish a',
       'publish b',
@@ -229,7 +229,7 @@ t.test('a branch that ends after another has failed is not called again', async 
     ]),
   });
   await played(orders, await failed(t, orders));
-  t.strictSame(calls.toSorted(), ['next', 'quick', 'quick', 'slow']);
+  t.strictSame(sorted(calls), ['next', 'quick', 'quick', 'slow']);
 });
 
 t.test('an attempt that succeeds late is undone only if no later one took over its key', async (t) => {
