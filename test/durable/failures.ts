@@ -36,14 +36,7 @@ for (const concurrency of [1, 3]) {
     const id = await failed(t, buggy, lines('a', 'b', 'c', 'd'));
     await buggy.close();
     const { results } = await played(open(t, steps(false), { store }), id);
-    t.strictSame(sorted(calls), [
-      'before',
-      'publish a',
-      'publish b',
-      'publish b',
-      'publish c',
-      'publish d',
-    ]);
+    t.strictSame(sorted(calls), ['before', 'publish a', 'publish b', 'publish b', 'publish c', 'publish d']);
     t.strictSame(
       results,
       ['a', 'b', 'c', 'd'].map((sku) => ({ sku, isPublished: true })),
