@@ -21,7 +21,7 @@ export { emitBubbling, warn } from './events.js';
 export type { Call, Failure, Wait } from './model.js';
 export { formatPath, pathOf } from './path.js';
 export { isActive } from './settle.js';
-export { checkSteps, findStep, isOwnPipe, isPipe, type AnyPipe, type AnyStep } from './step.js';
+export { checkSteps, isOwnPipe, isPipe, type AnyPipe, type AnyStep } from './step.js';
 export { watchRuns, type Progress, type Retry, type Start, type Watcher } from './watch.js';
 
 /** What surrounds the steps inside a run or a child. */

@@ -15,7 +15,7 @@ export function labelsOf(steps: readonly AnyStep[], owner: object = steps): stri
   return labels;
 }
 
-export const nameIn = (label: string): string => label.replace(ORDINAL, '');
+const nameIn = (label: string): string => label.replace(ORDINAL, '');
 
 /** Whether a step with this label may be any of those that have `labels`, although none has the same. */
 export function isAmbiguous(label: string, labels: readonly string[]): boolean {

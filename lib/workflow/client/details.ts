@@ -1,12 +1,12 @@
 // What the inspector and the command know of a workflow, beyond its public operations.
 import type { Engine } from '../execution/engine.js';
 import { parseEvent, WAKE, type DocumentState, type HistoryEvent, type Id } from '../model/document-state.js';
-import type { Message, Tally } from '../model/ports.js';
+import type { Message } from '../model/ports.js';
 import type { Stored } from '../durable/checkpoint.js';
 import { storedRunOf } from '../durable/position.js';
 import { checkId } from '../storage/storage.js';
 
-/** On a workflow: calls a function with its open engine, such as `workflow[USE](tally)`. */
+/** On a workflow: calls a function with its open engine, such as `workflow[USE]((engine) => details(engine, id))`. */
 export const USE: unique symbol = Symbol.for('ducted.workflow.use');
 
 export interface Details {
@@ -16,10 +16,6 @@ export interface Details {
   readonly messages: Message[];
   /** Its checkpoint, unless it has failed. */
   readonly stored: Stored | undefined;
-}
-
-export function tally({ storage }: Engine): Promise<Tally[]> {
-  return storage.durable('Counting by status').tally();
 }
 
 export async function details(engine: Engine, id: Id): Promise<Details> {

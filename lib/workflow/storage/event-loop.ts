@@ -46,7 +46,7 @@ function isClockRunning(): boolean {
 }
 
 /** Milliseconds since the process began. */
-export function realNow(): number {
+function realNow(): number {
   return process.uptime() * 1000;
 }
 
