@@ -14,6 +14,9 @@ export interface Address<Effect> {
   readonly isInStep: boolean;
 }
 
+/** One of these inside another must not have the same path for its undo, clean-up or handler. */
+const HAVE_OWN_WORK = ['undoable', 'always', 'recover'];
+
 /** Helpers that only wrap a step add nothing to the path, so a deploy may add them. */
 export function addressOfCall<Effect>(call: Call): Address<Effect> {
   const segments: unknown[] = [];
@@ -40,7 +43,7 @@ function segmentsOf({ changes, call, label, parent }: Place, index: number, isIn
   // The function of a helper, such as the handler of `recover`, is not the step inside it.
   if (isInnermost && call?.mayHaveFrames) segments.push([call.kind]);
   if (call?.kind === 'when' || call?.kind === 'match') segments.push([call.state ?? null]);
-  if (call?.kind === 'undoable' && !isInnermost) segments.push([]);
+  if (!isInnermost && HAVE_OWN_WORK.includes(call?.kind ?? '')) segments.push([]);
   if (changes.round) segments.push([changes.round]);
   const position = changes.positionOf(index);
   if (position) segments.push(position);

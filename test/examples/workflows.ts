@@ -10,16 +10,21 @@ async function linesOf(example) {
 }
 
 t.strictSame(await linesOf('orders'), [
-  'orders A-2: failed in paid: 499.5 is no whole number of cents',
-  'With the bug: { error: 1, invoiced: 2 }',
-  'A-2: initial -> paid',
-  'A-2: paid -> error (failure)',
-  'A-2: error -> paid (rewind)',
-  'A-2: paid -> initial (rewind)',
-  'A-2: initial -> paid',
-  'A-2: paid -> invoiced',
-  'Mended: { invoiced: 3 }',
-  'Ledger: [ 1200, 499.5, 250, -499.5, 500 ]',
+  'In this process:',
+  '  charge',
+  '  approve',
+  '  ship',
+  '  pause',
+  '  it is closing time: refunded 68000',
+  'Durably:',
+  '  charge',
+  '  approve',
+  '  (killed after the first line has shipped)',
+  '  ship',
+  '  (woken, rather than waiting a week)',
+  '  pause',
+  '  remind',
+  '  shipped: 2 reminded: true refunded: 0',
 ]);
 
 t.strictSame(await linesOf('three-ways'), [

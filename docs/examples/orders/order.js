@@ -25,8 +25,8 @@ function isPassing(error) {
 /** The keys of the payments that the bank has put off once. */
 const putOff = new Set();
 
-/** A real bank gets `key` too, and makes one payment for it however often it is asked. */
-async function charge({ data, key }) {
+/** A durable run has a `key`. A real bank gets that too, and makes one payment for it however often it is asked. */
+async function charge({ data, key = crypto.randomUUID() }) {
   await delay(300);
   if (data.card === 'declined') throw Object.assign(new Error('The card was declined'), { code: 'DECLINED' });
   if (data.card === 'flaky' && !putOff.delete(key)) {
