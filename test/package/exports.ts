@@ -27,8 +27,8 @@ const pinned = {
       'CronOptions HttpHandler HttpOptions ListenOptions ScheduledDoc ScheduleOptions Server Target Trigger',
   },
   'ducted/workflow': {
-    values: 'memory sqlite workflow',
-    types: `BanzaiHandler DurableStore Entry HandlerContext Inspection Job Listing Loaded Message NewMessage OpenQueue
+    values: 'durable memory sqlite workflow',
+    types: `BanzaiHandler DurableOptions DurableStore Entry HandlerContext Inspection Job Listing Loaded Message NewMessage OpenQueue
       OpenStore Queue QueueSettings SendOutcome SimpleQueue SimpleStore StateRecord Status Store StoreSettings Tally
       TransitionOptions Workflow WorkflowOptions Write`,
   },
