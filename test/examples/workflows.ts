@@ -15,6 +15,7 @@ t.strictSame(await linesOf('orders'), [
   '  approve',
   '  ship',
   '  pause',
+  '  refund',
   '  it is closing time: refunded 68000',
   'Durably:',
   '  charge',
