@@ -2,8 +2,6 @@
 import type { Engine } from '../execution/engine.js';
 import { parseEvent, WAKE, type DocumentState, type HistoryEvent, type Id } from '../model/document-state.js';
 import type { Message } from '../model/ports.js';
-import type { Stored } from '../durable/checkpoint.js';
-import { storedRunOf } from '../durable/position.js';
 import { checkId } from '../storage/storage.js';
 
 /** On a workflow: calls a function with its open engine, such as `workflow[USE]((engine) => details(engine, id))`. */
@@ -14,8 +12,6 @@ export interface Details {
   /** Oldest first, at the index of their `seq`. An event's `docAt` is the entry that holds the document as it left it. */
   readonly history: HistoryEvent[];
   readonly messages: Message[];
-  /** Its checkpoint, unless it has failed. */
-  readonly stored: Stored | undefined;
 }
 
 export async function details(engine: Engine, id: Id): Promise<Details> {
@@ -30,7 +26,6 @@ export async function details(engine: Engine, id: Id): Promise<Details> {
     current,
     history: entries.map(({ detail }) => parseEvent(detail)),
     messages: messages.filter(({ name }) => name !== WAKE),
-    stored: current.failure ? undefined : await storedRunOf(engine, current),
   };
 }
 

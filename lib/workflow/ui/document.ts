@@ -6,7 +6,7 @@ import type { HistoryEvent } from '../model/document-state.js';
 import { decode } from '../model/encoding.js';
 import { metaOf, unpackContext } from '../model/stored-context.js';
 import { rowOf } from './listing.js';
-import { markedSteps } from './progress.js';
+import { progressOf } from './progress.js';
 import type { ChangeList, DocumentView } from './protocol.js';
 import { timelineOf } from './timeline.js';
 import { changesBetween, viewError } from './values.js';
@@ -32,7 +32,7 @@ export async function viewDocument(engine: Engine, id: string, limit: number): P
     revision: `${found.history[0]!.end} ${current.lastSeq} ${current.parts ? current.version : ''}`,
     error: failure && viewError(failure.error),
     failedAt: failure && { path: failure.path?.slice(1) ?? [failure.state], playsFrom: failure.state },
-    steps: markedSteps(engine.definition, row, found, way),
+    steps: await progressOf(engine, row, found, way),
     timeline: timeline.slice(earlier),
     earlier,
     backTo: [...new Set(entered.map(({ to }) => to))].filter((state) => state !== engine.settings.errorState),

@@ -4,6 +4,9 @@ import type { SavedFrame } from '../../journal/index.js';
 import { pluralize } from '../../text/text.js';
 import type { Details } from '../client/details.js';
 import type { Definition, Transition } from '../definition/definition.js';
+import type { Stored } from '../durable/checkpoint.js';
+import { storedRunOf } from '../durable/position.js';
+import type { Engine } from '../execution/engine.js';
 import type { HistoryEvent } from '../model/document-state.js';
 import type { DocumentRow, StepNode } from './protocol.js';
 import { stepTreeOf, type Node } from './step-tree.js';
@@ -13,11 +16,30 @@ type Mark = NonNullable<StepNode['mark']>;
 /** One of these may succeed although the steps inside it were skipped, or failed. */
 const UNCERTAIN = ['when', 'match', 'race', 'recover', 'each'];
 
+/** The last answer for each workflow. A page asks each second, and reading a checkpoint decodes the whole document. */
+const latest = new WeakMap<Engine, { revision: string; steps: StepNode[] }>();
+
 /** `way` has the events that have not been undone, newest first. */
-export function markedSteps(
-  definition: Definition,
+export async function progressOf(
+  engine: Engine,
   row: DocumentRow,
   found: Details,
+  way: HistoryEvent[],
+): Promise<StepNode[]> {
+  const { current } = found;
+  const revision = JSON.stringify([current.id, current.key, current.version, row.waiting.length]);
+  const known = latest.get(engine);
+  if (known?.revision === revision) return known.steps;
+  const stored = current.failure ? undefined : await storedRunOf(engine, current);
+  const steps = markedSteps(engine.definition, row, { ...found, stored }, way);
+  latest.set(engine, { revision, steps });
+  return steps;
+}
+
+function markedSteps(
+  definition: Definition,
+  row: DocumentRow,
+  found: Details & { stored: Stored | undefined },
   way: HistoryEvent[],
 ): StepNode[] {
   const { current, stored } = found;
