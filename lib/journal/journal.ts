@@ -1,4 +1,3 @@
-import type { Listeners } from '../core/emitter.js';
 import { CallState, FrameFlags, type Call, type Failure, type Frame } from '../core/model.js';
 import { formatPath, pathOf } from '../core/path.js';
 import { fail } from '../core/settle.js';
@@ -93,7 +92,7 @@ export class Journal implements Shared {
   }
 
   /** Runs the program inside `call`: from `saved`, or else from its start. */
-  start(call: Call, listeners: Listeners, saved: SavedFrame | undefined, turn = 0): void {
+  start(call: Call, saved: SavedFrame | undefined, turn = 0): void {
     const { body, pipe } = this.program;
     const onEnd = ({ failure }: Frame): void => {
       if (failure) this.outcome = { kind: 'failed', error: failure.error, path: pathOf(failure.call) };
@@ -102,7 +101,6 @@ export class Journal implements Shared {
     const flags = FrameFlags.ErrorBoundary | (pipe ? 0 : FrameFlags.Hidden);
     const frame = call.$$frame.createChild(call, body, flags, onEnd, pipe);
     const place = (this.#root = new FramePlace(this, frame, undefined, 'step'));
-    frame.extras!.listeners = listeners;
     this.turn = turn;
     // A frame is restored by the journal of its parent, so that has one for the moment.
     const holder = call.$$frame;

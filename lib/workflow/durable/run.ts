@@ -2,6 +2,7 @@ import { toError } from '../../base/errors.js';
 import {
   callAwaitingDone,
   ComputedProp,
+  createChild,
   heldStep,
   settle,
   startRun,
@@ -85,10 +86,14 @@ export class DurableRun {
       failure: current.failure && deserializeError(current.failure.error),
       log: reporter.log,
     });
-    const holder = heldStep(this.isWhole ? current.state : '', (call) => {
+    const program = heldStep('', (call) => {
       this.#call = call;
+      this.journal.start(call, from?.frame, from?.turn);
+    });
+    const holder = heldStep(this.isWhole ? current.state : '', (call) => {
       superviseUndoing(call, this.#supervisor());
-      this.journal.start(call, reporter.events, from?.frame, from?.turn);
+      // On the pipe's own frame, the workflow's listeners would take the pipe's end for the document's.
+      createChild(call, program, { role: 'wrapper', listeners: reporter.events }).start();
     });
     this.#run = startRun(holder, from?.frame.data ? from.frame.data[0] : decode(this.doc), {
       name: reporter.workflow,
