@@ -17,7 +17,7 @@ await t.test(
     steps.on('ducted:end', ({ id }) => heard.push(`pipe: end of ${id}`));
     orders.events.on('ducted:end', (_, { id, status }) => heard.push(`${id} ${status}`));
     orders.events.on('ducted:error', ({ message }, _, { id }) => heard.push(`${id}: ${message}`));
-    orders.events.on('checked', (id) => heard.push(`${id} checked`));
+    orders.events.on('checked', (id: string) => heard.push(`${id} checked`));
 
     await orders.result(await orders.push({ id: 'good' }));
     t.strictSame(heard.splice(0), ['good checked', 'pipe: end of good', 'good finished']);
