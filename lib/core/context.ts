@@ -7,6 +7,7 @@ import { pathOf } from './path.js';
 import { reshape } from './reshape.js';
 import { fail, isActive, settle, warnOfLateCall } from './settle.js';
 import { ENGINE } from './shared-state.js';
+import { MAY_BE_STORED } from './stored.js';
 import type { Context } from './types.js';
 
 /** A context holds three fields and makes its functions when asked: one is built for every step of every run. */
@@ -123,7 +124,7 @@ const runProps = new Proxy(
       // Looking for Symbol.toPrimitive and the like, V8 may give the proxy itself as the receiver.
       if (call === runProps || !call.$$frame) return Reflect.get(plain, key);
       const value = contextPropsOf(call.$$frame)[key];
-      if (typeof value === 'object' && value instanceof ComputedProp) return value.valueFor(call);
+      if (MAY_BE_STORED && typeof value === 'object' && value instanceof ComputedProp) return value.valueFor(call);
       // Not a member of the class, where it would take the name from a program that has a property called so.
       return value === undefined && key === 'toJSON' ? summarize : value;
     },

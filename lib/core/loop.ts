@@ -102,7 +102,7 @@ const loop = (frame: Frame): void => {
     }
     if (call.$$state < CallState.Done) {
       wait(frame);
-      if (call.$$state === CallState.AwaitingDone && frame.trackedIndex < 0) track(frame);
+      if (call.$$state === CallState.AwaitingDone) track(frame);
       return;
     }
   }
@@ -170,7 +170,7 @@ const finish = (frame: Frame): void => {
   if ((frame.failure || frame.extras?.finalizer) && !teardown(frame)) return wait(frame);
   const parent = frame.parentFrame;
   frame.ended = true;
-  if (frame.trackedIndex >= 0) untrack(frame);
+  untrack(frame);
   frame.run?.settle();
   if (MAY_BE_STORED) frame.extras?.journal?.onEnd();
   if (hasAnyListener(frame.pipe) || frame.extras) announceEnd(frame);

@@ -9,20 +9,22 @@ const tracked: Frame[] = [];
 let isArmed = false;
 
 /** Remembers a frame that waits for `done()`, so that its step can be named if Node runs out of work. */
-export function track(frame: Frame): void {
+export const track = (frame: Frame): void => {
+  if (frame.trackedIndex >= 0) return;
   if (tracked.length < MAX_TRACKED) frame.trackedIndex = tracked.push(frame) - 1;
   if (!isArmed) warnBeforeExit(describePendingSteps);
   isArmed = true;
-}
+};
 
-export function untrack(frame: Frame): void {
+export const untrack = (frame: Frame): void => {
+  if (frame.trackedIndex < 0) return;
   const last = tracked.pop()!;
   if (last !== frame) {
     last.trackedIndex = frame.trackedIndex;
     tracked[last.trackedIndex] = last;
   }
   frame.trackedIndex = -1;
-}
+};
 
 function describePendingSteps(): string | undefined {
   isArmed = false;

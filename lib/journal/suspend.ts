@@ -21,7 +21,7 @@ export function suspend(root: Place, error: Error | undefined): void {
     frame.halt = why;
     // A child run that fails under a failed frame is no unhandled rejection.
     frame.fail(failure);
-    if (frame.trackedIndex >= 0) untrack(frame);
+    untrack(frame);
     return call;
   });
   places.forEach(({ frame, parent }, index) => {

@@ -54,7 +54,7 @@ export function createCompensation(
 ): Compensation {
   const run = stackOf(frame.root);
   const writes = noteWrites(before, data, (run.latestWrites ??= new WeakMap()), isLate);
-  return { effect: stackOf(frame).effect, undo, data, writes, order: ++run.lastOrder };
+  return { effect: MAY_BE_STORED && stackOf(frame).effect, undo, data, writes, order: ++run.lastOrder };
 }
 
 export function pushCompensations(frame: Frame, more: Compensation[]): void {

@@ -1,3 +1,4 @@
+import { assertArgument } from '../base/checks.js';
 import { isCausedBy, toError } from '../base/errors.js';
 import { warnOfLaterFailure } from '../core/events.js';
 import { halt } from '../core/halt.js';
@@ -5,6 +6,7 @@ import { CallState, FrameFlags, type Call, type Failure, type Frame, type OnEnd 
 import { isActive, settle } from '../core/settle.js';
 import { MAY_BE_STORED } from '../core/stored.js';
 import type { ItemSource } from './item-source.js';
+import { withName } from './named.js';
 
 /** The frame of a branch or an item. */
 export const BRANCH = FrameFlags.Branch | FrameFlags.OwnSignal;
@@ -120,6 +122,16 @@ export function fanOut<Item>(
   if (source.isAsync || isStored) extras.onHalt = pump;
   pump();
 }
+
+/** The steps of a `parallel` or a `race` by their labels. */
+export function labelBranches(helper: string, steps: readonly unknown[]): Record<string, unknown> {
+  assertArgument(Array.isArray(steps), `${helper}(): steps`, 'an array', steps);
+  return Object.fromEntries(steps.map((step, index) => [`#${index + 1}`, step as unknown]));
+}
+
+/** Each under its label, unless it has a name. */
+export const nameBranches = (labelled: object): unknown[] =>
+  Object.entries(labelled).map(([label, step]) => withName(step, label));
 
 /** The frames under way inside the call. */
 export function childFramesOf(call: Call): Frame[] {

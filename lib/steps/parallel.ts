@@ -1,10 +1,9 @@
-import { assertArgument, checkCount, checkOptions } from '../base/checks.js';
+import { checkCount, checkOptions } from '../base/checks.js';
 import type { AllOf, Opaque, PreservingOut, ResolveInput, Untyped } from '../core/inference.js';
 import type { Step, StepFunction } from '../core/types.js';
-import { BRANCH, fanOut } from './fan-out.js';
+import { BRANCH, fanOut, labelBranches, nameBranches } from './fan-out.js';
 import { createChildFrame, defineHelper, type HelperCall } from './helper.js';
 import { openSource } from './item-source.js';
-import { withName } from './named.js';
 
 /**
  * Runs all the steps on the same data, and waits for them: all at once by default, or `concurrency` at a time. When one
@@ -22,15 +21,14 @@ export function parallel<
     readonly Step<ResolveInput<NoInfer<Data>, StepInput>, PreservingOut<ResolveInput<Data, StepInput>>>[],
   options: { concurrency?: number } = {},
 ): StepFunction<ResolveInput<Data, StepInput>, Opaque<AllOf<ResolveInput<Data, StepInput>, Steps>>> {
-  assertArgument(Array.isArray(steps), 'parallel(): steps', 'an array', steps);
+  const children = labelBranches('parallel', steps);
   const { concurrency = Infinity } = checkOptions('parallel()', options, ['concurrency']);
   checkCount('parallel(): concurrency', concurrency);
-  const children = Object.fromEntries(steps.map((step, index) => [`#${index + 1}`, step as unknown]));
   const run = (call: HelperCall): void =>
     fanOut(call, openSource(branches, call), concurrency, (step, onEnd) =>
       createChildFrame(call, step, BRANCH, onEnd),
     );
   const helper = defineHelper('parallel', children, run, 'parallel') as StepFunction<unknown>;
-  const branches = Object.entries(children).map(([label, step]) => withName(step, label));
+  const branches = nameBranches(children);
   return helper;
 }

@@ -7,9 +7,8 @@ import { CallState, FrameFlags, type Failure, type Frame } from '../core/model.j
 import { formatPath } from '../core/path.js';
 import { settle } from '../core/settle.js';
 import type { Step, StepFunction } from '../core/types.js';
-import { BRANCH, childFramesOf } from './fan-out.js';
+import { BRANCH, childFramesOf, labelBranches, nameBranches } from './fan-out.js';
 import { createChildFrame, defineHelper, type HelperCall } from './helper.js';
-import { withName } from './named.js';
 
 /** A contender that fails is undone at once, since the race may go on without it. */
 const CONTENDER = BRANCH | FrameFlags.ErrorBoundary | FrameFlags.Catchable;
@@ -24,9 +23,8 @@ const CONTENDER = BRANCH | FrameFlags.ErrorBoundary | FrameFlags.Catchable;
 export function race<Data = unknown, StepInput = Untyped, Steps extends readonly unknown[] | [] = unknown[]>(
   steps: Steps & readonly Step<ResolveInput<NoInfer<Data>, StepInput>, unknown>[],
 ): StepFunction<ResolveInput<Data, StepInput>, Opaque<OneOf<ResolveInput<Data, StepInput>, Steps[number]>>> {
-  assertArgument(Array.isArray(steps), 'race(): steps', 'an array', steps);
+  const children = labelBranches('race', steps);
   assertArgument(steps.length > 0, 'race(): the number of steps', '1 or more', 0);
-  const children = Object.fromEntries(steps.map((step, index) => [`#${index + 1}`, step as unknown]));
 
   const run = (call: HelperCall): void => {
     const owner = call.$$frame;
@@ -69,6 +67,6 @@ export function race<Data = unknown, StepInput = Untyped, Steps extends readonly
     onEnd();
   };
   const helper = defineHelper('race', children, run, 'race') as StepFunction<unknown>;
-  const contenders = Object.entries(children).map(([label, step]) => withName(step, label));
+  const contenders = nameBranches(children);
   return helper;
 }

@@ -42,7 +42,7 @@ export function undoable<Data = unknown, Out = never, StepInput = Untyped>(
       settleParent(frame);
     });
     const stack = stackOf(frame);
-    stack.effect = supervisor?.begin(call);
+    if (supervisor) stack.effect = supervisor.begin(call);
     stack.onLateSuccess = (data) => {
       if (compensation) return;
       const late = (compensation = createCompensation(frame, undo, before, data, true));
