@@ -86,6 +86,9 @@ export class Changes {
       ({ saved, reshaping }) => saved || reshaping.call.$$state >= CallState.Done,
     );
     if (!plan || !kept.length) return;
+    // A helper may still be under way when a step inside it has inserted one.
+    for (const { reshaping, visit } of kept)
+      if (visit === this.#visit && !this.#frame.failure && !reshaping.steps.includes(passed)) this.#assertListed(reshaping);
     for (let next = index; next >= plan.firstAdded; next = plan.after(next)) {
       const step = plan.steps[next]!;
       const change = kept.find(({ reshaping }) => reshaping.steps.includes(step));
