@@ -9,7 +9,7 @@ import { shortNames } from './short-names.js';
 
 const ENTRY = '\0engine';
 const LEND_REQUIRE = 'base/lend-require';
-const STAND_IN = /\.(node|browser)$/;
+const STAND_IN = /\.(node|browser|page)$/;
 
 const stemsIn = (folder) =>
   readdirSync(`lib/${folder}`, { recursive: true, encoding: 'utf8' })
@@ -99,7 +99,7 @@ function bundle(input, platform, { minify, ...output }, plugins = []) {
     external: ['debug', 'eventemitter3', 'node:module'],
     transform: { target: 'es2022' },
     optimization: { inlineConst: false },
-    plugins: [...plugins, entry, standIns(platform, output.format === 'cjs')],
+    plugins: [...plugins, entry, standIns(minify ? ['page', platform] : [platform], output.format === 'cjs')],
     // A warning, such as of an import that was not found, fails the build.
     onLog: (level, log, report) => report(level === 'warn' ? 'error' : level, log),
     output: {
@@ -136,7 +136,8 @@ const entry = {
   load: (id) => (id === ENTRY ? entrySource : null),
 };
 
-const standIns = (platform, isCommonJs) => ({
+/** `a.page.ts` stands in only in the ready-made bundles for a page. */
+const standIns = (platforms, isCommonJs) => ({
   name: 'stand-ins',
   async resolveId(id, importer) {
     if (!importer || !(id.startsWith('.') || isAbsolute(id))) return null;
@@ -144,7 +145,6 @@ const standIns = (platform, isCommonJs) => ({
     // It must run before debug loads, so it stays a file of its own.
     if (!isCommonJs && path === resolve(`lib/${LEND_REQUIRE}.ts`))
       return { id: `./${LEND_REQUIRE}.js`, external: 'absolute' };
-    const standIn = path.replace(/\.ts$/, `.${platform}.ts`);
-    return existsSync(standIn) ? standIn : path;
+    return platforms.map((platform) => path.replace(/\.ts$/, `.${platform}.ts`)).find(existsSync) ?? path;
   },
 });

@@ -14,7 +14,7 @@ const names = `
   firstAdded onReshape hasUnwound compensations lastOrder supervisor onEmit wakeCount controller
   removeAbortListener advance settle rename onResolved onRejected turned since checks isSorted isStored own latest
   isLate wasCutShort inbox latestWrites line starts free leave trial newest countdowns stopWatching mayTry pool
-  lent onExit after
+  lent onExit after journal nextIndex onCall enter
 `;
 
 // The letters that are commonest in code come first, since they compress best.

@@ -124,7 +124,8 @@ const runProps = new Proxy(
       // Looking for Symbol.toPrimitive and the like, V8 may give the proxy itself as the receiver.
       if (call === runProps || !call.$$frame) return Reflect.get(plain, key);
       const value = contextPropsOf(call.$$frame)[key];
-      if (MAY_BE_STORED && typeof value === 'object' && value instanceof ComputedProp) return value.valueFor(call);
+      if (MAY_BE_STORED && typeof value === 'object' && value instanceof ComputedProp)
+        return value.valueFor(call);
       // Not a member of the class, where it would take the name from a program that has a property called so.
       return value === undefined && key === 'toJSON' ? summarize : value;
     },
@@ -142,7 +143,7 @@ Object.setPrototypeOf(StepContext.prototype, fields);
 export function asCall(value: unknown): Call | undefined {
   if (!hasFrame(value) || !(ENGINE in value.$$frame)) return undefined;
   if (Object.hasOwn(Object.getPrototypeOf(value) ?? {}, 'done')) return value;
-  const fix = 'Pass the context itself, or only the data';
+  const fix = 'Pass the context itself, or its data';
   throw new DuctedError('BAD_ARGUMENT', `This is a copy of a context, which cannot end its step. ${fix}.`);
 }
 

@@ -5,11 +5,12 @@ import { FrameFlags, type Call, type Failure, type Frame, type ListenerChain } f
 import { CallOrigin } from './origin.js';
 import { formatPath, isVisible } from './path.js';
 import { shared } from './shared-state.js';
+import { MAY_BE_STORED } from './stored.js';
 
 /** Events that only observers hear: a step waits; a failure was recovered from; a frame that is not announced has ended. */
-export const WAITING: unique symbol = Symbol.for('ducted.waiting');
-export const RECOVERED: unique symbol = Symbol.for('ducted.recovered');
-export const FRAME_END: unique symbol = Symbol.for('ducted.frameEnd');
+export const WAITING: unique symbol = /* @__PURE__ */ Symbol.for('ducted.waiting');
+export const RECOVERED: unique symbol = /* @__PURE__ */ Symbol.for('ducted.recovered');
+export const FRAME_END: unique symbol = /* @__PURE__ */ Symbol.for('ducted.frameEnd');
 /** And these: a call or a frame goes on from a checkpoint, or is left to a later run. */
 export const RESUMED: unique symbol = /* @__PURE__ */ Symbol.for('ducted.resumed');
 export const SUSPENDED: unique symbol = /* @__PURE__ */ Symbol.for('ducted.suspended');
@@ -46,7 +47,7 @@ export function warn(call: Call, message: string, cause?: Error): void {
   let onWarning;
   for (let frame: Frame | undefined = call.$$frame; frame; frame = frame.parentFrame) {
     if (frame.run && frame.run.warnings.length < MAX_WARNINGS) frame.run.warnings.push(message);
-    onWarning ??= frame.extras?.onWarning;
+    if (MAY_BE_STORED) onWarning ??= frame.extras?.onWarning;
   }
   const isHeard = emitBubbling(call, 'ducted:warn', message, cause);
   onWarning?.(message, isHeard);
@@ -116,7 +117,7 @@ export function announceStart(frame: Frame): void {
 export function announceEnd(frame: Frame): void {
   const { pipe, extras, failure } = frame;
   if (!isAnnounced(frame)) {
-    if (extras?.listeners) emitLocal(frame, FRAME_END, [frame]);
+    if (MAY_BE_STORED && extras?.listeners) emitLocal(frame, FRAME_END, [frame]);
     return;
   }
   if (failure && hasOwnErrorListener(frame)) {

@@ -1,5 +1,6 @@
 import { DuctedError } from '../base/errors.js';
 import type { Frame, Inbox, Receiver } from './model.js';
+import { outermostOf } from './path.js';
 
 const MAX_UNUSED = 1000;
 
@@ -19,7 +20,8 @@ export function deliver(frame: Frame, name: string, payload: unknown): void {
 
 /** Child runs share the inbox of the outermost run. */
 export function inboxOf(frame: Frame): Inbox {
-  let { root } = frame;
-  while (root.parentFrame) root = root.parentFrame.root;
-  return (root.ensureExtras().inbox ??= { unused: [], receivers: new Map<string, Set<Receiver>>() });
+  return (outermostOf(frame).ensureExtras().inbox ??= {
+    unused: [],
+    receivers: new Map<string, Set<Receiver>>(),
+  });
 }

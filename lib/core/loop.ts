@@ -202,6 +202,6 @@ const unlink = (frame: Frame, parent: Frame): void => {
 
 function failAsTooDeep(frame: Frame): void {
   const call = frame.parentCall!;
-  const message = `${formatPath(call)} is over 100,000 levels deep. Does a pipe contain itself, with no way out?`;
+  const message = `${formatPath(call)} is over 100,000 levels deep. Does a pipe contain itself?`;
   frame.fail({ error: new DuctedError('TOO_DEEP', message), call });
 }

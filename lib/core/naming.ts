@@ -10,12 +10,7 @@ import type { Context } from './types.js';
 export function stepsByKey(steps: object): AnyStep[] {
   return Object.entries(steps).map(([key, step]) => {
     const isReordered = /^(0|[1-9]\d*)$/.test(key);
-    assertArgument(
-      !isReordered,
-      'pipe(): a key',
-      'no whole number, which JavaScript would move to the front',
-      key,
-    );
+    assertArgument(!isReordered, 'pipe(): a key', 'no whole number, since those are listed first', key);
     return underName('pipe()', key, step);
   });
 }

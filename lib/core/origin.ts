@@ -1,5 +1,5 @@
 import type { Call } from './model.js';
-import { pathOf } from './path.js';
+import { outermostOf, pathOf } from './path.js';
 import type { Origin, Run } from './types.js';
 
 /** The origin of an event that comes from a call. */
@@ -12,10 +12,8 @@ export class CallOrigin implements Origin {
   readonly #call: Call;
 
   constructor(call: Call) {
-    let top = call.$$frame.root;
-    while (top.parentFrame) top = top.parentFrame.root;
     this.#call = call;
-    this.run = top.run!;
+    this.run = outermostOf(call.$$frame).run!;
     // A long path is built on demand, or deep nesting would take quadratic time.
     if (call.$$frame.depth < 100) this.path = pathOf(call);
     else Object.defineProperty(this, 'path', { enumerable: true, get: () => pathOf(call) });

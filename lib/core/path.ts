@@ -25,6 +25,11 @@ export function isVisible(call: Call): boolean {
   return call.$$index >= (call.$$frame.flags & FrameFlags.Hidden ? 1 : 0);
 }
 
+/** The frame of the run that was started from outside. */
+export function outermostOf({ root }: Frame): Frame {
+  return root.parentFrame ? outermostOf(root.parentFrame) : root;
+}
+
 export function frameName(frame: Frame): string | undefined {
   return frame.pipe ? frame.pipe.name : frame.extras?.name;
 }

@@ -41,8 +41,8 @@ export function pipe(...steps: unknown[]): Pipe {
   return built;
 }
 
-const NAME: unique symbol = Symbol('name');
-const EARLIER_LISTS: unique symbol = Symbol('earlierLists');
+const NAME: unique symbol = Symbol();
+const EARLIER_LISTS: unique symbol = Symbol();
 
 /** A list of steps, and the emitter of their events. It holds no state of any run. */
 export class Pipe<In = Untyped, Out = In> extends Emitter<PipeEvents<In, Out>> {

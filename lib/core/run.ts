@@ -71,8 +71,8 @@ function listenersFrom(on: object): Listeners {
 let lastId = 0;
 
 /** No private fields, here or in `Pipe`: their methods would throw behind a Proxy, such as in Vue's state. */
-const FRAME: unique symbol = Symbol('frame');
-const OUTCOME: unique symbol = Symbol('outcome');
+const FRAME: unique symbol = Symbol();
+const OUTCOME: unique symbol = Symbol();
 
 /** What few runs need. */
 interface Outcome {

@@ -74,7 +74,7 @@ export function findStep(
   const isMinified =
     !found.length && name?.length > 2 && indexes.some((index) => (steps[index]!.name ?? '').length < 3);
   const hint = isMinified
-    ? ' If a minifier has renamed the functions, give the names as keys: pipe({ check, charge }).'
+    ? ' If a minifier has renamed them, give the names as keys: pipe({ check, charge }).'
     : '';
   const [code, problem] = found.length
     ? ['AMBIGUOUS_STEP', `${found.length} steps have that name; tell them apart with named()`]

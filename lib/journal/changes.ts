@@ -88,7 +88,8 @@ export class Changes {
     if (!plan || !kept.length) return;
     // A helper may still be under way when a step inside it has inserted one.
     for (const { reshaping, visit } of kept)
-      if (visit === this.#visit && !this.#frame.failure && !reshaping.steps.includes(passed)) this.#assertListed(reshaping);
+      if (visit === this.#visit && !this.#frame.failure && !reshaping.steps.includes(passed))
+        this.#assertListed(reshaping);
     for (let next = index; next >= plan.firstAdded; next = plan.after(next)) {
       const step = plan.steps[next]!;
       const change = kept.find(({ reshaping }) => reshaping.steps.includes(step));

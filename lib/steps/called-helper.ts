@@ -15,7 +15,7 @@ export function callHelper(helper: string, step: AnyStep, ctx: unknown): Run | u
     return startAsRun(
       call.$$frame.createChild(call, [step], FrameFlags.Run | FrameFlags.Wrapper, onChildRunEnd),
     );
-  const expected = 'called with a context, or with an object that has the key data';
+  const expected = 'called with a context, or an object with data';
   assertArgument(typeof ctx === 'object' && ctx && 'data' in ctx, `What ${helper}() returns`, expected, ctx);
   return runOnHost(step, ctx as Host);
 }
@@ -30,9 +30,7 @@ function runOnHost(step: AnyStep, host: Host): Run | undefined {
   const onEnd = ({ failure, halt, extras }: Frame): void => {
     if (failure) return host.error?.(failure.error);
     if (isStep && extras!.finalizer) {
-      host.warn?.(
-        "A later failure will not undo this step, since its pipe is of another version of ducted. Use this version's pipe().",
-      );
+      host.warn?.("A pipe of another version of ducted will not undo this step. Use this version's pipe().");
     }
     for (const change of changes) change();
     if (halt) host.exit?.();

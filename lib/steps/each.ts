@@ -38,7 +38,7 @@ export function each<Data = Untyped, Item = unknown, Out = never, Key extends st
 ): StepFunction<Data, Opaque<Collected<Data, Key, After<Item, Out>>>> {
   const { concurrency = 1, into, by } = checkOptions('each()', options, ['concurrency', 'into', 'by']);
   checkFunction('each(): select', select);
-  if (by !== undefined) checkFunction('each(): by', by);
+  if (MAY_BE_STORED && by !== undefined) checkFunction('each(): by', by);
   checkCount('each(): concurrency', concurrency);
   assertArgument(into === undefined || typeof into === 'string', 'each(): into', 'a string', into);
 

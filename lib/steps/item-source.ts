@@ -21,7 +21,7 @@ export function openSource<Item>(items: Iterable<Item> | AsyncIterable<Item>, ca
   const cause = earlier && failureAround(earlier);
   const refuse = (): never => {
     const problem = `What each() selects in ${formatPath(call)} can be read only once, and a failed attempt has read from it`;
-    const fix = 'Make it anew in select, give an array, or put retry around the step of each item';
+    const fix = 'Make it anew in select, give an array, or retry each item';
     throw new DuctedError('STREAM_USED', `${problem}. ${fix}.`, { cause });
   };
   if (cause && isOneShot(items)) refuse();

@@ -30,12 +30,7 @@ interface Schema<Out> {
  * pipe().addStep(validate(z.object({ email: z.email() }))).addStep(map(({ email }) => email))
  */
 export function validate<Out, In = unknown>(schema: Schema<Out>): StepFunction<In, Opaque<Out>> {
-  assertArgument(
-    schema?.['~standard'],
-    'validate(): the argument',
-    'a Standard Schema, as zod or valibot make',
-    schema,
-  );
+  assertArgument(schema?.['~standard'], 'validate(): the argument', 'a Standard Schema', schema);
   return defineDataStep(
     'validate',
     (data) => schema['~standard'].validate(data),

@@ -23,7 +23,7 @@ t.test('a page that Vite has minified', skipWithout('chromium'), async (t) => {
   t.strictSame(paths, ['check', '#3,invoice', 'ship', 'bill'], 'goto, replace and remove find steps by key');
   t.match(
     error,
-    { code: 'UNKNOWN_STEP', message: /If a minifier has renamed the functions, give the names as keys/ },
+    { code: 'UNKNOWN_STEP', message: /If a minifier has renamed them, give the names as keys/ },
     'a step that went by the name of its function is lost, and the error says why',
   );
   t.notMatch(code, /CIRCUIT_OPEN|RACE_LOST|STREAM_USED/, 'the helpers that it does not import are left out');

@@ -30,7 +30,8 @@ host.readFile = (path) => (path === PROBE ? probe : ts.sys.readFile(path));
 const program = ts.createProgram([...files, PROBE], options, host);
 const checker = program.getTypeChecker();
 
-const stemOf = (node) => relative(lib, node.getSourceFile().fileName).replace(/(\.node|\.browser)?\.ts$/, '');
+const stemOf = (node) =>
+  relative(lib, node.getSourceFile().fileName).replace(/(\.node|\.browser|\.page)?\.ts$/, '');
 const isInEngine = (node) => modules.has(stemOf(node)) || journalModules.has(stemOf(node));
 /** Users see `Pipe`, the types of core/types.ts, and the options of the helpers. */
 const isPrivate = (declaration) =>
