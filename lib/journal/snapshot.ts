@@ -51,7 +51,7 @@ export function takeSnapshot(root: Place, isStorable?: (value: unknown) => boole
   const saveCall = ({ call, owner }: Place): SavedCall => {
     const { isOver, kind, state, wait, items, frames, starter } = call!;
     const kept = [...frames].filter(([, frame]) => !items || isKept(frame));
-    return {
+    return assignDefined<SavedCall>({} as SavedCall, {
       isOver,
       kind,
       state: typeof state === 'object' ? new UserValue(state, 'data', !owner.isTouched) : state,
@@ -59,32 +59,27 @@ export function takeSnapshot(root: Place, isStorable?: (value: unknown) => boole
       turn: starter && turns.get(starter),
       items: items && { ...items, open: new Map(items.open) },
       frames: kept.length ? new Map(kept.map(([label, frame]) => [label, add(frame)])) : undefined,
-    };
+    });
   };
 
   const top = add(root);
   for (const [place, saved] of pending) {
     const { frame, changes, call, undoing } = place;
     const { ended, failure, halt } = frame;
-    saved.turn = ended ? place.turn : turns.get(place);
-    saved.hasEnded = ended || undefined;
+    assignDefined(saved, { turn: ended ? place.turn : turns.get(place), hasEnded: ended || undefined });
     if (ended && !failure && place.parent) continue;
     const index = call ? frame.index : changes.upcoming;
     saved.at = changes.positionOf(index);
-    saved.round = changes.round || undefined;
-    saved.changes = changes.save(index);
-    saved.error = failure && Thrown.of(failure.error);
-    saved.halted = halt && {
-      error: halt.failure && Thrown.of(halt.failure.error),
-      isAbandoned: halt.abandon,
-    };
-    saved.hasUndone = place.hasUndone || undefined;
-    saved.call = call && saveCall(place);
-    saved.undos = saveUndos(shared, ended && place.parent ? undefined : ended ? frame.parentFrame : frame);
-    saved.undoing = undoing && {
-      undo: saveUndo(shared, frame, undoing.compensation),
-      frame: add(undoing.frame),
-    };
+    assignDefined(saved, {
+      round: changes.round || undefined,
+      changes: changes.save(index),
+      error: failure && Thrown.of(failure.error),
+      halted: halt && { error: halt.failure && Thrown.of(halt.failure.error), isAbandoned: halt.abandon },
+      hasUndone: place.hasUndone || undefined,
+      call: call && saveCall(place),
+      undos: saveUndos(shared, ended && place.parent ? undefined : ended ? frame.parentFrame : frame),
+      undoing: undoing && { undo: saveUndo(shared, frame, undoing.compensation), frame: add(undoing.frame) },
+    });
     if (place.owner === place) {
       const { data } = frame.dataOwner;
       saved.data = [
@@ -108,6 +103,12 @@ export function takeSnapshot(root: Place, isStorable?: (value: unknown) => boole
     }
   };
   return { frame: top, turn: shared.turn, touched: shared.touched, hasEffects, hasFailure, accept };
+}
+
+/** A field that is `undefined` would be stored as such, and those made up two thirds of a checkpoint. */
+function assignDefined<Target extends object>(target: Target, fields: Partial<Target>): Target {
+  for (const name in fields) if (fields[name] !== undefined) target[name] = fields[name];
+  return target;
 }
 
 const isAsleep = ({ call }: Place): boolean => !!call?.wait && call.wait.for !== 'retry';

@@ -43,6 +43,7 @@ export class Waits {
 
   /** The calls that wait, by default for anything. */
   calls(...kinds: SavedWait['for'][]): Call[] {
+    if (!this.#waiters.size) return [];
     const waiters = [...this.#waiters.values()];
     return waiters.filter(({ wait }) => !kinds.length || kinds.includes(wait.for)).map(({ call }) => call);
   }
@@ -83,6 +84,7 @@ export class Waits {
 
   /** What is to happen up to the time `by`, oldest first. Each does nothing if an earlier one has overtaken it. */
   due(by: number): (() => void)[] {
+    if (!this.#letters.size && !this.#timers.size) return [];
     const events: [time: number, turn: number, happen: () => void][] = [];
     const names = new Set(Array.from(this.#waiters.values(), ({ wait }) => wait.name));
     // The clocks of senders may differ, but messages are used in order of arrival.

@@ -67,11 +67,7 @@ export async function advance(
         journal.proceed(toError(error));
         continue;
       }
-      // The pipe's listeners hear of its end before anybody gets the result.
-      await commit(engine, lease, {
-        ...change,
-        onStored: outcome.state === null ? () => journal.proceed() : undefined,
-      });
+      await commit(engine, lease, change);
       break;
     }
     run.end();

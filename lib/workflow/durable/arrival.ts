@@ -6,7 +6,7 @@ import { transitionCommit } from '../execution/moves.js';
 import type { StoredUndo } from '../model/document-state.js';
 import { encode } from '../model/encoding.js';
 import { hasSharedObjects } from './heap.js';
-import { deriveKey, withUndone, type KeyedEffect } from './keys.js';
+import { deriveKey, withUndone, type Generations, type KeyedEffect } from './keys.js';
 import type { DurableRun } from './run.js';
 
 /** The commit that takes a run to the state `next`, or with `null` to its end. Throws if it cannot be stored. */
@@ -37,15 +37,14 @@ export function arrivalOf(run: DurableRun, next: string | null, shift: Shift): C
   else {
     // After `play`, the states that follow have the keys that they had, and know what was undone under them.
     const key = deriveKey(stage.key, next);
-    const { [stage.key]: _, ...later } = lease.current.generations ?? {};
-    const kept = mustUndo ? lease.current.generations : Object.keys(later).length ? later : undefined;
+    const kept = mustUndo ? lease.current.generations : without(lease.current.generations, stage.key);
     Object.assign(patch, { key, generations: kept });
     // As a rule the document and the state say all.
     if (
       mustUndo ||
       changes ||
       next === run.resumable.firstState ||
-      hasSharedObjects(journal.data, { ...props })
+      hasSharedObjects(journal.data, Object.values(props))
     ) {
       if (!mustUndo) journal.forgetUndos();
       const [state] = run.snapshot();
@@ -58,7 +57,16 @@ export function arrivalOf(run: DurableRun, next: string | null, shift: Shift): C
       );
     } else checkpoint.clear();
   }
-  return { ...change, writes: { checkpoint: checkpoint.write(), usedMessages: mailbox.takeUsed() } };
+  const writes = { checkpoint: checkpoint.write(), usedMessages: mailbox.takeUsed() };
+  // The pipe's listeners hear of its end before anybody gets the result.
+  const onStored = next === null ? () => journal.proceed() : undefined;
+  return { doc: change.doc, event: change.event, patch, writes, onStored };
+}
+
+function without(generations: Generations | undefined, key: string): Generations | undefined {
+  if (!generations) return undefined;
+  const { [key]: _, ...others } = generations;
+  return Object.keys(others).length ? others : undefined;
 }
 
 /** As the history keeps it, for `back`. */

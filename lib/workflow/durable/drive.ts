@@ -29,10 +29,12 @@ export async function drive(run: DurableRun, isStopping: () => boolean): Promise
   let received = 0;
   let isWatching = false;
   let unwatch: (() => void) | undefined;
-  run.onChange = lease.onWorkerStop = (): void => {
+  // Declared apart: V8 puts a function that is assigned straight to a property in the old space, with all that it holds.
+  const onChange = (): void => {
     isQuiet = false;
     wake?.();
   };
+  run.onChange = lease.onWorkerStop = onChange;
 
   /** Until something changes, a timer is due, or it is time to look for messages. */
   const rest = async (): Promise<void> => {

@@ -131,9 +131,11 @@ function nodeOf(
     return ['list', [valueOf(object.first, 'first'), object.rest ? valueOf(object.rest, 'rest') : null]];
   if (!isPlainData(object)) return ['value', toJson(object, pathOf(parent, key))];
   if (Array.isArray(object)) return ['array', Array.from(object, valueOf)];
-  if (types.isMap(object))
-    return ['map', childrenOf(object).map((value, index) => valueOf(value, index >> 1))];
-  if (types.isSet(object)) return ['set', Array.from(object, valueOf)];
+  if (Symbol.iterator in object) {
+    if (types.isMap(object))
+      return ['map', childrenOf(object).map((value, index) => valueOf(value, index >> 1))];
+    if (types.isSet(object)) return ['set', Array.from(object, valueOf)];
+  }
   const copy: Record<string, unknown> = { ...object };
   for (const name of Object.keys(copy)) copy[name] = valueOf(copy[name], name);
   return ['object', copy];
@@ -141,8 +143,11 @@ function nodeOf(
 
 /** Of a map, keys and values in turn. */
 function childrenOf(object: object): unknown[] {
-  if (types.isMap(object)) return [...object].flat();
-  return types.isSet(object) ? [...object] : Object.values(object);
+  if (!(Symbol.iterator in object) || Array.isArray(object)) return Object.values(object);
+  if (!types.isMap(object)) return types.isSet(object) ? [...object] : Object.values(object);
+  const children: unknown[] = [];
+  for (const [key, value] of object) children.push(key, value);
+  return children;
 }
 
 function pathOf(parent: Visit | undefined, key: string | number): string {

@@ -1,5 +1,5 @@
 // `ctx.key` in a run that has a journal. The other side drops a repeated key, so an effect that is undone gets a new one.
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import type { Call } from '../../core/internal.js';
 import { addressOfCall } from '../../journal/index.js';
 import { addressOf } from '../../steps/undo-supervisor.js';
@@ -14,7 +14,7 @@ export type Generations = NonNullable<DocumentState['generations']>;
 
 /** A UUID that depends on these values alone. */
 export function deriveKey(...values: unknown[]): string {
-  const hex = createHash('sha256').update(JSON.stringify(values)).digest('hex');
+  const hex = hash('sha256', JSON.stringify(values));
   return `${hex.slice(0, 8)}-${hex.slice(8, 12)}-8${hex.slice(12, 15)}-8${hex.slice(15, 18)}-${hex.slice(18, 30)}`;
 }
 

@@ -57,7 +57,12 @@ export async function commit(
         : patch.waiting && { waited: addWaits(current.waited, patch.waiting) },
       mustCopy && ({ status: 'running', leased: true, statusAfterSync: status } as const),
     ),
-    isSpent ? { ...writes, entry, checkpoint: NO_CHECKPOINT } : writes ? { ...writes, entry } : { entry },
+    {
+      entry,
+      checkpoint: isSpent ? NO_CHECKPOINT : writes?.checkpoint,
+      usedMessages: writes?.usedMessages,
+      expectedReceived: writes?.expectedReceived,
+    } satisfies Record<keyof Writes, unknown>,
   );
   onStored?.();
   if (doc !== undefined) [lease.doc, lease.externalDoc] = [doc, undefined];
