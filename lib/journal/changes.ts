@@ -39,11 +39,13 @@ export class Changes {
     this.#original = frame.steps;
     this.#listed = listed;
     this.#next = extras.onReshape;
-    extras.onReshape = (reshaping, plan) => {
+    // Declared apart: V8 puts a function that is assigned straight to a property in the old space, with all that it holds.
+    const onReshape: FrameExtras['onReshape'] = (reshaping, plan) => {
       if (reshaping.type !== 'insert') this.#assertListed(reshaping);
       this.#apply(plan, { reshaping, at: this.positionOf(frame.index), visit: this.#visit });
       return true;
     };
+    extras.onReshape = onReshape;
   }
 
   positionOf(index: number): Position {
