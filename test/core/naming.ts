@@ -26,7 +26,7 @@ t.test(
   async (t) => {
     t.throws(() => pipe({ a: mark('a'), 2: mark('b') }), {
       code: 'BAD_ARGUMENT',
-      message: /move to the front, but it is "2"/,
+      message: /listed first, but it is "2"/,
     });
     t.throws(() => pipe({ charge: undefined }), { message: 'pipe(): charge must be a function or a pipe' });
     t.throws(() => pipe().addStep('', mark('a')), { code: 'BAD_ARGUMENT' });
