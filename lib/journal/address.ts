@@ -38,15 +38,25 @@ export function addressOfCall<Effect>(call: Call): Address<Effect> {
 }
 
 /** Innermost first. */
-function segmentsOf({ changes, call, label, parent }: Place, index: number, isInnermost: boolean): unknown[] {
+function segmentsOf(place: Place, index: number, isInnermost: boolean): unknown[] {
+  const { changes, call, label, parent } = place;
   const segments = [];
   // The function of a helper, such as the handler of `recover`, is not the step inside it.
-  if (isInnermost && call?.mayHaveFrames) segments.push([call.kind]);
+  if (isInnermost && call?.mayHaveFrames) segments.push([call.kind, ...depthOf(place)]);
   if (call?.kind === 'when' || call?.kind === 'match') segments.push([call.state ?? null]);
   if (!isInnermost && HAVE_OWN_WORK.includes(call?.kind ?? '')) segments.push([]);
   if (changes.round) segments.push([changes.round]);
   const position = changes.positionOf(index);
   if (position) segments.push(position);
+  if (label === 'cleanup') segments.push(depthOf(parent!));
   if (label !== 'step' || parent?.call?.items) segments.push(label);
   return segments;
+}
+
+/** Tells a helper from others of its kind that wrap it, as in `always(always(step, close), log)`. Empty if none does. */
+function depthOf(place: Place): number[] {
+  let depth = 0;
+  for (let inner = place; inner.parent && !inner.frame.pipe; inner = inner.parent)
+    if (inner.parent.call?.kind === place.call?.kind) depth++;
+  return depth ? [depth] : [];
 }
