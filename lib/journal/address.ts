@@ -1,5 +1,7 @@
 import { FrameFlags, type Call, type Frame } from '../core/model.js';
+import type { AnyStep } from '../core/step.js';
 import { stackOf } from '../steps/compensation.js';
+import { labelsOf } from './labels.js';
 import type { Place } from './state.js';
 
 /** Tells a call from all others of its state, in the same way in every attempt and after every restart. */
@@ -33,8 +35,23 @@ export function addressOfCall<Effect>(call: Call): Address<Effect> {
     if (place) isInnermost = false;
     if (effect && frame.flags & FrameFlags.Undo) undone = effect;
     else if (effect) effects.push(effect);
+    if (undone && !place) return { path: pathInUndo(call, frame), effects, undone, isInStep };
   }
   return { path: JSON.stringify(segments.reverse()), effects, undone, isInStep };
+}
+
+/** The path of a call in an undo that runs whole, with no journal. `top` is the frame of that, by default the run's. */
+export function pathInUndo(call: Call, top = call.$$frame.root): string {
+  let segments: unknown[] = [];
+  let frame = call.$$frame;
+  for (let index = call.$$index; frame !== top; frame = frame.parentFrame!, index = frame.index) {
+    if (frame.pipe) segments.push(labelsOf(frame.pipe.steps as AnyStep[])[index] ?? index);
+    if (frame.flags & FrameFlags.Branch) segments.push(`${frame.extras?.slot ?? frame.steps[0]!.name}`);
+    if (frame.flags & FrameFlags.Shielded) segments.push('cleanup');
+    // A child run is a part of its step.
+    if (frame.run) segments = [];
+  }
+  return JSON.stringify(['undo', ...segments.reverse()]);
 }
 
 /** Innermost first. */

@@ -1,5 +1,5 @@
 // Lets a run be stored between any two steps, and go on from there in another process. Workflows do the storing.
-export { addressOfCall } from './address.js';
+export { addressOfCall, pathInUndo } from './address.js';
 export { Journal, type Outcome } from './journal.js';
 export { Catalog, hasHelper, labelsOf, stepsIn, undoCatalog } from './labels.js';
 export { revive, undosOfFrames } from './revive.js';

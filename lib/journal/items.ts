@@ -1,6 +1,6 @@
 // `each` in a durable run. Items that were under way go on with their stored data, and `select` gives the rest.
 import { assertArgument } from '../base/checks.js';
-import { isThenable } from '../base/errors.js';
+import { DuctedError, isThenable } from '../base/errors.js';
 import { FrameFlags, type Frame, type OnEnd } from '../core/model.js';
 import { formatPath } from '../core/path.js';
 import { addKeys } from '../steps/assign.js';
@@ -111,6 +111,8 @@ export class Items implements ItemSource<Item> {
     const open = (items: unknown): void => {
       this.#source = openItems(items, call);
       this.#total = sizeOf(items);
+      if (this.#total! < this.#state.size!) this.#assertNoneIsMissed();
+      else this.#state.size = this.#total;
     };
     try {
       const items = this.#each.select(call.data, call);
@@ -139,6 +141,7 @@ export class Items implements ItemSource<Item> {
   #identify({ done, value: data }: IteratorResult<unknown>): Next | undefined {
     const state = this.#state;
     if (done) {
+      if (this.#source && this.#position < this.#startedEarlier) this.#assertNoneIsMissed();
       // `select` no longer gives these.
       for (const index of this.#repeated.values()) state.open.delete(index);
       state.isExhausted = true;
@@ -151,6 +154,16 @@ export class Items implements ItemSource<Item> {
     if (this.#each.by ? this.#earlier.has(id) : position < this.#startedEarlier) return;
     state.open.set(state.count, id);
     return { value: { index: state.count++, id, data } };
+  }
+
+  /** `select` gives fewer items than it did, as a filter for those that are not done would. So their indexes have moved. */
+  #assertNoneIsMissed(): void {
+    if (this.#each.by || (this.#startedEarlier >= this.#state.size! && !this.#repeated.size)) return;
+    const problem = `each() in ${formatPath(this.#call)} selects fewer items than before it was resumed, so their indexes no longer tell which are done`;
+    throw new DuctedError(
+      'NOT_DURABLE',
+      `${problem}. Select the same items each time, or use the option by.`,
+    );
   }
 
   #idOf(item: unknown): string {

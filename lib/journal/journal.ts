@@ -2,7 +2,7 @@ import { CallState, FrameFlags, type Call, type Failure, type Frame } from '../c
 import { formatPath, pathOf } from '../core/path.js';
 import { fail } from '../core/settle.js';
 import type { AnyStep } from '../core/step.js';
-import { pushCompensations, stackOf, type Compensation } from '../steps/compensation.js';
+import { compensate, pushCompensations, stackOf, type Compensation } from '../steps/compensation.js';
 import { abort } from '../core/halt.js';
 import { Gate } from './gate.js';
 import { FramePlace } from './place.js';
@@ -159,6 +159,11 @@ export class Journal implements Shared {
     };
     this.register(compensation);
     pushCompensations(frame, [compensation]);
+  }
+
+  /** Runs an undo by itself, once the run has been left. */
+  undoLate(compensation: Compensation): Promise<void> {
+    return new Promise((resolve) => compensate(this.#root.frame, compensation, resolve));
   }
 
   /** No failure is to undo what has succeeded so far. */

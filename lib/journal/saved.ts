@@ -62,6 +62,8 @@ export interface SavedItems {
   hasIds?: boolean;
   hasResults?: boolean;
   isExhausted?: boolean;
+  /** How many `select` last gave, if it told. */
+  size?: number;
 }
 
 /** What a step did to its pipe. */

@@ -13,9 +13,13 @@ export function suspend(root: Place, error: Error | undefined): void {
   const places = placesIn(root).reverse();
   const failure = { error: error ?? SUSPENSION, call: root.frame.innermostCall() };
   const why: Halt = { failure, abandon: true };
-  const calls = places.map(({ frame }) => {
+  const calls = places.map(({ frame, call: { mayHaveFrames } = {} }) => {
     const call = frame.current;
-    if (call && call.$$state < CallState.Done) call.$$state = CallState.Settled;
+    if (call && call.$$state < CallState.Done) {
+      // A step that is told to stop may succeed all the same, and then may have to be undone.
+      call.$$state = error && !mayHaveFrames ? CallState.Abandoned : CallState.Settled;
+      frame.extras!.abandonedData = frame.dataOwner.data;
+    }
     frame.waiting = false;
     frame.ended = true;
     frame.halt = why;

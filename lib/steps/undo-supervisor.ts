@@ -9,9 +9,13 @@ export type { Compensation, UndoSupervisor };
 
 /** Puts the undoing in the run of `call` under `supervisor`. */
 export function superviseUndoing<Effect>(call: Call, supervisor: UndoSupervisor<Effect>): void {
-  const { root } = call.$$frame;
-  stackOf(root).supervisor = supervisor as UndoSupervisor;
-  root.ensureExtras().isStored = true;
+  stackOf(call.$$frame.root).supervisor = supervisor as UndoSupervisor;
+  numberBranches(call);
+}
+
+/** Has the branches and items in the run of `call` note their numbers, by which an address tells them apart. */
+export function numberBranches(call: Call): void {
+  call.$$frame.root.ensureExtras().isStored = true;
 }
 
 /** The effect of the nearest `undoable` whose step or undo the call is a part of. */

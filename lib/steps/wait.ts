@@ -6,6 +6,7 @@ import { emitBubbling, WAITING } from '../core/events.js';
 import { formatPath } from '../core/path.js';
 import { isActive, settle } from '../core/settle.js';
 import { MAY_BE_STORED } from '../core/stored.js';
+import type { CompensationStack } from './compensation.js';
 
 /** Calls `proceed` after `ms`, unless a halt has ended the call. */
 export function waitMs(call: Call, ms: number, wait: Wait, proceed: () => void): void {
@@ -18,7 +19,8 @@ export function waitMs(call: Call, ms: number, wait: Wait, proceed: () => void):
 /** The journal that stores the wait of `helper`. Throws if the run is a workflow's, and none does. */
 export function journalForWait(helper: string, call: Call): FrameJournal | undefined {
   const { extras, root } = call.$$frame;
-  if (extras?.journal || !root.extras?.isStored) return extras?.journal;
+  const isSupervised = (root.extras?.compensations as CompensationStack | undefined)?.supervisor;
+  if (extras?.journal || !isSupervised) return extras?.journal;
   const problem = `${helper}() in ${formatPath(call)} could not outlive a restart: it is in a child run, in a helper that a step calls, or was inserted`;
   throw new DuctedError('NOT_DURABLE', `${problem}. Make it a step of the pipe.`);
 }

@@ -73,6 +73,7 @@ export async function advance(
     run.end();
   } catch (error) {
     run.end(toError(error), true);
+    if (lease.lost) run.lookAfterUnstored();
     throw error;
   }
 }

@@ -89,6 +89,7 @@ export class Checkpoint {
   /** In the error state: the parts from which `play` will go on. */
   readonly #kept: readonly string[] = [];
   #written: readonly string[];
+  #confirmed: readonly string[];
   #restart: readonly string[] = [];
   /** The newest whole run, and its changes. */
   #current: string[] = [];
@@ -98,7 +99,7 @@ export class Checkpoint {
   #undoneCount = 0;
 
   constructor(parts: readonly string[], { key, failure }: DocumentState, maxDocBytes: number) {
-    this.#written = parts;
+    this.#written = this.#confirmed = parts;
     this.#maxBytes = maxDocBytes * SIZE_FACTOR;
     const isOwn = (part: string): boolean => headerOf(part).key === key;
     if (failure) this.#kept = parts.filter((part) => !isOwn(part));
@@ -177,6 +178,16 @@ export class Checkpoint {
     const isSame = from === parts.length && from === this.#written.length;
     this.#written = parts;
     return isSame ? undefined : { from, parts: parts.slice(from) };
+  }
+
+  /** The write that was made last has been stored. */
+  confirm(): void {
+    this.#confirmed = this.#written;
+  }
+
+  /** The run as the store is known to have it. */
+  readConfirmed(): Stored | undefined {
+    return readParts(this.#confirmed);
   }
 
   /** That write was not stored. */

@@ -117,6 +117,7 @@ async function store(run: DurableRun): Promise<true> {
       const patch = { leased: true, ...(isSaved && { crashes: 0 }), waiting: waitingOf(run) };
       const usedMessages = isSaved ? mailbox.takeUsed() : undefined;
       await commit(engine, lease, { patch, writes: { checkpoint: checkpoint.write(), usedMessages } });
+      checkpoint.confirm();
     }
     isStored = true;
   } finally {

@@ -1,7 +1,7 @@
 // `ctx.key` in a run that has a journal. The other side drops a repeated key, so an effect that is undone gets a new one.
 import { hash } from 'node:crypto';
 import type { Call } from '../../core/internal.js';
-import { addressOfCall } from '../../journal/index.js';
+import { addressOfCall, pathInUndo } from '../../journal/index.js';
 import { addressOf } from '../../steps/undo-supervisor.js';
 import { keyOf, WHOLE_HANDLER } from '../execution/effects.js';
 import type { DocumentState, Effect } from '../model/document-state.js';
@@ -18,9 +18,18 @@ export function deriveKey(...values: unknown[]): string {
   return `${hex.slice(0, 8)}-${hex.slice(8, 12)}-8${hex.slice(12, 15)}-8${hex.slice(15, 18)}-${hex.slice(18, 30)}`;
 }
 
-/** The key of an undo that is one step. `isWhole`: it is in a handler of `on()` or `from()`. */
-export function undoKeyOf({ key, address, generation }: KeyedEffect, isWhole: boolean): string {
-  return isWhole ? `${keyOf(key, generation)}:undo` : `${deriveKey(key, address, generation)}:undo`;
+/** The one key of an undo, or what gives each of its steps its own. */
+export type UndoKeys = string | { keyFor(call: Call): string };
+
+/** For an undo that runs by itself, as `back` has it do. `isWhole`: it is in a handler of `on()` or `from()`. */
+export function undoKeysOf(effect: KeyedEffect, isWhole: boolean): UndoKeys {
+  return isWhole ? handlerUndoKey(effect) : { keyFor: (call) => keyInUndo(effect, pathInUndo(call), []) };
+}
+
+const handlerUndoKey = ({ key, generation }: KeyedEffect): string => `${keyOf(key, generation)}:undo`;
+
+function keyInUndo({ key, address, generation }: KeyedEffect, path: string, marks: unknown[]): string {
+  return `${deriveKey(key, address, generation, path, marks)}:undo`;
 }
 
 export function withUndone(
@@ -65,13 +74,10 @@ export class Keys {
     const { path, effects, undone } = addressOfCall<KeyedEffect>(call);
     if (this.#isWhole) {
       const [effect = undone ?? this.effectAt(WHOLE_HANDLER)] = effects;
-      return effect === undone ? undoKeyOf(effect, true) : keyOf(this.#key, effect.generation);
+      return effect === undone ? handlerUndoKey(effect) : keyOf(this.#key, effect.generation);
     }
     const marks = effects.map(({ address, generation }) => [address, generation]);
-    if (!undone) return deriveKey(this.#key, path, marks);
-    return path === '["undo"]' && !marks.length
-      ? undoKeyOf(undone, false)
-      : `${deriveKey(undone, path, marks)}:undo`;
+    return undone ? keyInUndo(undone, path, marks) : deriveKey(this.#key, path, marks);
   }
 
   effectAt(address: string): KeyedEffect {

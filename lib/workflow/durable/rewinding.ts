@@ -6,7 +6,7 @@ import type { Undo } from '../execution/stored-undos.js';
 import { parseEvent, type DocumentState, type HistoryEvent } from '../model/document-state.js';
 import { decode, encode } from '../model/encoding.js';
 import { readParts, type RunState } from './checkpoint.js';
-import { isUndone, undoKeyOf, withUndone, type Generations, type KeyedEffect } from './keys.js';
+import { isUndone, undoKeysOf, withUndone, type Generations, type KeyedEffect } from './keys.js';
 import { startOfState, type DurableRun } from './run.js';
 
 /**
@@ -32,7 +32,7 @@ export async function uncommittedUndos(
       const own = wrote ? { ...(data as object), ...wrote[0] } : data;
       return {
         step: program.undos.get(label)!,
-        key: undoKeyOf(effect, !program.hasStates),
+        key: undoKeysOf(effect, !program.hasStates),
         data: encode(own, 'data'),
       };
     });

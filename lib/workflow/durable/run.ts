@@ -9,8 +9,8 @@ import {
   type Call,
 } from '../../core/internal.js';
 import type { Run } from '../../core/types.js';
-import { Journal, UserValue, type Snapshot } from '../../journal/index.js';
-import { superviseUndoing, type UndoSupervisor } from '../../steps/undo-supervisor.js';
+import { Journal, undosOfFrames, UserValue, type Snapshot } from '../../journal/index.js';
+import { superviseUndoing, type Compensation, type UndoSupervisor } from '../../steps/undo-supervisor.js';
 import type { Resumable, Transition } from '../definition/definition.js';
 import { createProps, storedPropsOf, type HandlerRunProps } from '../definition/handler-context.js';
 import type { Engine } from '../execution/engine.js';
@@ -41,6 +41,8 @@ export class DurableRun {
   onChange: (() => void) | undefined;
   /** Undos in child runs, which wait for their keys to be stored as used up. */
   readonly awaitingWrite: ((isStored: boolean) => void)[] = [];
+  /** By address, what has succeeded in this stretch and has not been undone. */
+  readonly #standing = new Map<string, Compensation<KeyedEffect>>();
   #call!: Call;
   #run!: Run;
   #hasUnstorableItems = false;
@@ -60,7 +62,7 @@ export class DurableRun {
     this.keys = new Keys(current, stored?.undone ?? [], this.isWhole);
     this.journal = new Journal(this.resumable.program, {
       onChange: () => this.onChange?.(),
-      onUndo: (effect: KeyedEffect) => this.keys.onUndo(effect),
+      onUndo: (effect: KeyedEffect) => this.#onUndo(effect),
     });
     const store = engine.storage.durable('A step that waits');
     this.mailbox = new Mailbox(store, current.id, (letter) => this.journal.waits.receive(letter));
@@ -143,25 +145,45 @@ export class DurableRun {
       checkpoint.keepRestart(() => [stage, startOfState(stage.state, doc, lease.current.context)]);
   }
 
+  /** The document was taken away, as by `cancel`. Only this process knows of what has succeeded since the last write. */
+  lookAfterUnstored(): void {
+    if (!this.#standing.size) return;
+    const frame = this.checkpoint.readConfirmed()?.run?.frame;
+    for (const { effect } of frame ? undosOfFrames<KeyedEffect>(frame) : [])
+      if (effect.key === this.stage.key) this.#standing.delete(effect.address);
+    for (const compensation of this.#standing.values())
+      this.#undoIfUnclaimed(compensation, () => this.journal.undoLate(compensation));
+  }
+
+  #undoIfUnclaimed({ effect }: Compensation<KeyedEffect>, undo: () => Promise<void>): void {
+    undoIfUnclaimed(this.engine, this.lease.current, effect.key, effect, undo);
+  }
+
+  #onUndo(effect: KeyedEffect): void {
+    this.keys.onUndo(effect);
+    if (effect.key === this.stage.key) this.#standing.delete(effect.address);
+  }
+
   #supervisor(): UndoSupervisor<KeyedEffect> {
-    const { engine, lease, journal, keys } = this;
+    const { journal, keys } = this;
     return {
       begin: (call) => keys.begin(call),
-      onSuccess(compensation) {
+      onSuccess: (compensation) => {
+        this.#standing.set(compensation.effect.address, compensation);
         keys.onSuccess(compensation.effect);
         journal.register(compensation);
       },
       // The journal stores the undos of its own frames. This is asked only in child runs.
       mayUndo: async ({ effect }) => {
         if (journal.isStopped) return false;
-        keys.onUndo(effect);
+        this.#onUndo(effect);
         return new Promise((resolve) => {
           this.awaitingWrite.push(resolve);
           this.onChange?.();
         });
       },
       onUndone: async () => {},
-      onLateSuccess: ({ effect }, undo) => undoIfUnclaimed(engine, lease.current, effect.key, effect, undo),
+      onLateSuccess: (compensation, undo) => this.#undoIfUnclaimed(compensation, undo),
     };
   }
 }

@@ -12,12 +12,12 @@ import {
   type Child,
 } from '../../core/internal.js';
 import type { Run } from '../../core/types.js';
-import { superviseUndoing } from '../../steps/undo-supervisor.js';
+import { numberBranches, superviseUndoing } from '../../steps/undo-supervisor.js';
 import { createProps, type HandlerRunProps } from '../definition/handler-context.js';
 import { idOf } from '../model/document-state.js';
 import { decode } from '../model/encoding.js';
 import { deserializeError } from '../model/recorded-error.js';
-import type { Effects } from './effects.js';
+import { Effects } from './effects.js';
 import type { Lease } from './lease.js';
 import type { Reporter } from './reporter.js';
 
@@ -27,8 +27,8 @@ interface Invocation {
   readonly name: string;
   readonly doc: string;
   readonly context: string;
-  /** `ctx.key`, or for a handler, the effects that give each step its own. */
-  readonly key: string | Effects;
+  /** `ctx.key`, or what gives each step its own: for a handler, its effects. */
+  readonly key: string | Effects | Pick<Effects, 'keyFor'>;
   /** A condition is not worth a run of its own to observers. */
   readonly unobserved?: boolean;
   /** Called once the step has succeeded, as a part of its run: a throw here undoes what the step did. */
@@ -46,7 +46,8 @@ export async function invoke(lease: Lease, reporter: Reporter, invocation: Invoc
     log: reporter.log,
   });
   const handler = heldStep(name, (call) => {
-    if (typeof key !== 'string') superviseUndoing(call, key);
+    if (key instanceof Effects) superviseUndoing(call, key);
+    else if (typeof key !== 'string') numberBranches(call);
     const onEnd = ({ failure }: Child): void => {
       try {
         if (!failure && !lease.ended) onSuccess?.((call as Call & { data: unknown }).data, props, call);

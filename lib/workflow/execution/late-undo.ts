@@ -1,4 +1,6 @@
 import { toError } from '../../base/errors.js';
+import { undosOfFrames } from '../../journal/index.js';
+import { storedRunOf } from '../durable/position.js';
 import { parseEvent, type DocumentState, type Effect } from '../model/document-state.js';
 import type { Engine } from './engine.js';
 
@@ -36,14 +38,21 @@ async function claim(
   key: string,
   { address, generation }: Effect,
 ): Promise<boolean> {
-  const { results, leases, storage } = engine;
+  const { results, leases, storage, definition } = engine;
   const mayBeUsed = (current: DocumentState): boolean => current.key === key || current.failure?.key === key;
+  // After a cancel, `play` takes the effect over and `back` does not. A handler's is left to `play`, as its others are.
+  const mayGoOn = ({ status, state }: DocumentState): boolean =>
+    status === 'running' || (status === 'paused' && definition.isDurableState(state));
   for (;;) {
-    const found = await results.until(id, (current) => current.status !== 'running' || !mayBeUsed(current));
+    const found = await results.until(id, (current) => !mayGoOn(current) || !mayBeUsed(current));
     const { current } = found;
     if ((current.generations?.[key]?.[address] ?? 0) > generation) return false;
     // It was cancelled, and `play` goes on with the same key.
     if (current.key === key && current.status === 'paused') return false;
+    // A failure that undid nothing leaves what a later attempt did for `play` to build on.
+    const frame = (await storedRunOf(engine, current))?.run!.frame;
+    const standing = frame ? undosOfFrames<Effect>(frame) : [];
+    if (standing.some(({ effect }) => effect.key === key && effect.address === address)) return false;
     if (current.failure?.key !== key) {
       const events = (await storage.store.history(id)).map(({ detail }) => parseEvent(detail));
       const taken = events.findLast(({ transition }) => transition?.key === key)?.transition;

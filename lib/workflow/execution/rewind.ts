@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { toError } from '../../base/errors.js';
+import { DuctedError, toError } from '../../base/errors.js';
+import { hasHelper } from '../../journal/index.js';
 import { rewoundCheckpoint } from '../durable/checkpoint.js';
 import { uncommittedUndos } from '../durable/rewinding.js';
 import { commit, NO_CHECKPOINT, type Commit } from './commit.js';
@@ -64,7 +65,8 @@ export async function rewindOne(engine: Engine, lease: Lease): Promise<void> {
   const run = async (undos: Undo[], name: string): Promise<void> => {
     for (const [index, { step, key, data = current }] of undos.entries()) {
       if (index < (lease.current.undosDone ?? 0)) continue;
-      await invoke(lease, engine.reporter, { step, name, doc: data, context, key }).catch(onFailure);
+      if (hasHelper([step], 'waitFor')) onFailure(cannotWait(name));
+      else await invoke(lease, engine.reporter, { step, name, doc: data, context, key }).catch(onFailure);
       if (index + 1 < undos.length) await lease.write({ leased: true, undosDone: index + 1 });
     }
   };
@@ -125,6 +127,11 @@ export async function rewindOne(engine: Engine, lease: Lease): Promise<void> {
       ...(arrived && { ...end, rewindTo: undefined }),
     }),
   });
+}
+
+function cannotWait(name: string): Error {
+  const problem = `The ${name} has a waitFor(), but in a rewind no message reaches it`;
+  return new DuctedError('NOT_DURABLE', `${problem}. Deploy an undo that does not wait for one.`);
 }
 
 /** A rewind stops where an undo fails. What has been undone stays so, and another `back` goes on from there. */

@@ -3,7 +3,7 @@ import { describeValue, DuctedError, toError } from '../../base/errors.js';
 import type { AnyStep } from '../../core/internal.js';
 import { undosIn } from '../../steps/undo-supervisor.js';
 import type { Definition, Transition } from '../definition/definition.js';
-import { isUndone, undoKeyOf, type Generations, type KeyedEffect } from '../durable/keys.js';
+import { isUndone, undoKeysOf, type Generations, type KeyedEffect, type UndoKeys } from '../durable/keys.js';
 import type { HistoryEvent } from '../model/document-state.js';
 import { keyOf, WHOLE_HANDLER } from './effects.js';
 import type { Engine } from './engine.js';
@@ -13,7 +13,7 @@ import type { Lease } from './lease.js';
 /** An undo that is ready to run. Without `data`, it gets the document. */
 export interface Undo {
   readonly step: AnyStep;
-  readonly key: string;
+  readonly key: UndoKeys;
   readonly data?: string;
 }
 
@@ -75,7 +75,7 @@ export function undosOf(definition: Definition, event: HistoryEvent, generations
           `had the undo ${describeValue(label)}, which this definition lacks`,
           `Define it again. ${giveAnUndo}, to go without`,
         ),
-      key: undo.key ? undoKeyOf(undo as KeyedEffect, !program?.hasStates) : undoKey(generation),
+      key: undo.key ? undoKeysOf(undo as KeyedEffect, !program?.hasStates) : undoKey(generation),
       data,
     };
   });
