@@ -185,8 +185,11 @@ export class Lease implements LoadedDocument {
           (await this.#storage.write({
             record: serializeRecord(next),
             expected: current.version,
-            ...writes,
-          })) ||
+            expectedReceived: writes?.expectedReceived,
+            entry: writes?.entry,
+            checkpoint,
+            usedMessages: writes?.usedMessages,
+          } satisfies Record<keyof Write, unknown>)) ||
           (unsure && (await this.#isStored(next)));
         if (stored) return void (this.current = next);
         const found =
