@@ -27,6 +27,7 @@ export function turnIfStarved(): Promise<void> | undefined {
     void Promise.resolve().then(onUnwound);
     globalThis.process?.nextTick?.(onUnwound);
   }
-  if (probe.hasUnwound && (now() - probe.since > SLICE_MS || ++probe.checks > MAX_CHECKS))
-    return probe.turned;
+  // A fake clock moves on whenever the event loop turns, so under one, a slow machine must not make that happen sooner.
+  const isLate = Date.now === now && now() - probe.since > SLICE_MS;
+  if (probe.hasUnwound && (isLate || ++probe.checks > MAX_CHECKS)) return probe.turned;
 }

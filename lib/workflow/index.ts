@@ -1,8 +1,10 @@
 import { createHash } from 'node:crypto';
 import { resolve } from 'node:path';
 import { assertArgument, checkOptions } from '../base/checks.js';
+import type { UntypedInput } from '../core/inference.js';
 import { isOwnPipe, isPipe } from '../core/internal.js';
-import type { Step, StepPipe } from '../core/types.js';
+import type { Pipe } from '../core/pipe.js';
+import type { Step } from '../core/types.js';
 import { sqlite } from './backends/sqlite/index.js';
 import { WORKFLOW_OPTIONS, type WorkflowOptions } from './model/settings.js';
 import { Workflow } from './workflow.js';
@@ -66,11 +68,14 @@ export interface DurableOptions extends WorkflowOptions {
  * const orders = durable(pipe({ charge, pause: sleep('7d'), remind }).named('orders'));
  * await orders.push({ total: 24 });
  */
-export function durable<In, Out>(pipe: StepPipe<In, Out>, options: DurableOptions = {}): Workflow<In> {
+export function durable<In, Out>(
+  pipe: Pipe<In, Out>,
+  options: DurableOptions = {},
+): Workflow<In | UntypedInput<In>, Out> {
   assertArgument(
     isPipe(pipe) && isOwnPipe(pipe),
     'durable(): the argument',
-    'a pipe of this version of ducted',
+    "a pipe of this version of ducted, such as pipe({ step }).named('orders')",
     pipe,
   );
   const { name } = pipe;
@@ -87,7 +92,7 @@ export function durable<In, Out>(pipe: StepPipe<In, Out>, options: DurableOption
   } = checkOptions('durable()', options, [...WORKFLOW_OPTIONS, 'steps']);
   const made = workflow<In>(name, { ...others, undoOnFailure });
   Workflow.makeDurable(made as never, pipe, steps);
-  return made;
+  return made as never;
 }
 
 /** A name that stays inside the folder, on any file system. Names that share a file are still kept apart in it. */

@@ -20,10 +20,10 @@ const RUNTIME: unique symbol = Symbol('runtime');
 
 /* oxlint-disable typescript/no-unsafe-declaration-merging -- The constructor adds the operations. */
 
-export interface Workflow<Doc = Record<string, unknown>> extends Operations<Doc> {}
+export interface Workflow<Doc = Record<string, unknown>, Result = Doc> extends Operations<Doc, Result> {}
 
-/** Moves documents through named states, storing each transition before the next begins. */
-export class Workflow<Doc = Record<string, unknown>> {
+/** Moves documents through named states, storing each transition before the next begins. `result` gives a `Result`. */
+export class Workflow<Doc = Record<string, unknown>, Result = Doc> {
   readonly name: string;
   /** What happens in this process: `ducted:transition`, `ducted:end`, `ducted:error`, and what handlers bubble. */
   readonly events: Emitter<WorkflowEvents<Doc>>;

@@ -45,6 +45,19 @@ for (const isChildRun of [false, true]) {
   });
 }
 
+t.test('a step that close() cut short is left to the next worker without a warning', async (t) => {
+  const { calls, step } = recorder();
+  const finished = gate();
+  const charge = step('charge', () => finished);
+  const orders = open(t, { pay: undoable(charge, step('refund')) });
+  await orders.push({});
+  await eventually(() => calls.length);
+  await orders.close({ timeoutMs: 1 });
+  finished.open();
+  await pause(10);
+  t.strictSame([calls, orders.logged], [['charge'], []]);
+});
+
 t.test('a late success is not undone if play will build on the attempt that took over its key', async (t) => {
   const { calls, step } = recorder();
   const charge = step('charge', () => calls.length === 1 && pause(40));

@@ -278,3 +278,13 @@ t.test(
     t.strictSame([keys[2], keys[3], keys[5]], [`${keys[0]}:undo`, `${keys[0]}:1`, `${keys[0]}:1:undo`]);
   },
 );
+
+t.test('a fake clock stands still while a long each works, however slow the machine', async (t) => {
+  const clock = fakeClock(t);
+  const slow = async ({ data }) => void Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, data);
+  const pauses = () => Array.from({ length: 300 }, (_, index) => (index === 150 ? 25 : 0));
+  const orders = open(t, { first: sleep('1d'), all: each(pauses, slow), second: sleep('2d') });
+  const id = await orders.push({});
+  await clock.tickAsync(2 * DAY);
+  t.match((await orders.inspect(id)).waiting, [{ for: 'sleep', until: 1e12 + 3 * DAY }]);
+});

@@ -13,7 +13,7 @@ export interface Operation<Args extends unknown[], Result> {
 }
 
 /** What any process can do with a workflow's documents. Each returns a promise, or takes a Node callback last. */
-export interface Operations<Doc> {
+export interface Operations<Doc, Result = Doc> {
   /**
    * Stores and queues a document, and gives its id: its `id` or `_id`, or else a new one. `meta` (default `{}`) is
    * kept beside it, as `ctx.meta`. Throws `DUPLICATE` if the id is taken, `NOT_STORABLE` or `TOO_LARGE` for what cannot
@@ -57,9 +57,9 @@ export interface Operations<Doc> {
    * const order = await orders.result(id, { signal: AbortSignal.timeout(5000) });
    */
   readonly result: {
-    (id: Id, options?: { signal?: AbortSignal }): Promise<Doc>;
-    (id: Id, options: { signal?: AbortSignal } | undefined, callback: Callback<Doc>): void;
-    (id: Id, callback: Callback<Doc>): void;
+    (id: Id, options?: { signal?: AbortSignal }): Promise<Result>;
+    (id: Id, options: { signal?: AbortSignal } | undefined, callback: Callback<Result>): void;
+    (id: Id, callback: Callback<Result>): void;
   };
 
   /**

@@ -10,11 +10,11 @@ import { serializeError } from '../model/recorded-error.js';
 import { arrivalOf } from './arrival.js';
 import { Checkpoint, type RunState } from './checkpoint.js';
 import { drive } from './drive.js';
+import { applyEdits } from './edits.js';
 import { failureOf } from './failure.js';
 import { withUndone } from './keys.js';
 import { afterRewind } from './rewinding.js';
 import { DurableRun } from './run.js';
-import { decode } from '../model/encoding.js';
 
 /** How often a document whose position does not fit is tried again. A worker that starts tries it at once. */
 export const MISFIT_MS = 60_000;
@@ -88,8 +88,7 @@ function stateOf({
 }: DurableRun): RunState | undefined {
   const { state, context } = lease.current;
   if (stored?.run) {
-    // Between states, the document may have been edited in its doc store.
-    if (stored.start === undefined && doc !== lease.doc) stored.run.frame.data = [decode(doc)];
+    if (doc !== lease.doc) applyEdits(stored.run.frame, lease.doc, doc, stored.start !== undefined);
     return stored.run;
   }
   if (!isWhole && state !== resumable.firstState) return { frame: { at: state }, props: context as never };

@@ -156,7 +156,9 @@ export class DurableRun {
   }
 
   #undoIfUnclaimed({ effect }: Compensation<KeyedEffect>, undo: () => Promise<void>): void {
-    undoIfUnclaimed(this.engine, this.lease.current, effect.key, effect, undo);
+    const { engine, lease } = this;
+    // What `close()` has handed back, the next worker takes over.
+    if (lease.lost || !lease.ended) undoIfUnclaimed(engine, lease.current, effect.key, effect, undo);
   }
 
   #onUndo(effect: KeyedEffect): void {
