@@ -16,6 +16,8 @@ import { isActive, settle as settleAs } from './settle.js';
 import { isOwnPipe, STEPS, type AnyStep } from './step.js';
 import type { Run } from './types.js';
 
+export type { UntypedInput } from './inference.js';
+export type { Pipe } from './pipe.js';
 export { ComputedProp } from './context.js';
 export { emitBubbling, warn } from './events.js';
 export type { Call, Failure, Wait } from './model.js';

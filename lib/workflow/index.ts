@@ -1,9 +1,7 @@
 import { createHash } from 'node:crypto';
 import { resolve } from 'node:path';
 import { assertArgument, checkOptions } from '../base/checks.js';
-import type { UntypedInput } from '../core/inference.js';
-import { isOwnPipe, isPipe } from '../core/internal.js';
-import type { Pipe } from '../core/pipe.js';
+import { isOwnPipe, isPipe, type Pipe, type UntypedInput } from '../core/internal.js';
 import type { Step } from '../core/types.js';
 import { sqlite } from './backends/sqlite/index.js';
 import { WORKFLOW_OPTIONS, type WorkflowOptions } from './model/settings.js';

@@ -329,3 +329,17 @@ t.test(
     t.match(logged.join(), /undo paid also failed: gone/);
   },
 );
+
+t.test('after back to the error state, play still starts at the first step that was undone', async (t) => {
+  const { calls, step } = recorder();
+  const ship = step(
+    'ship',
+    failing(() => calls.length < 3),
+  );
+  const orders = open(t, { pay: undoable(step('charge'), step('refund')), ship });
+  const id = await failed(t, orders);
+  await played(orders, id);
+  await orders.back(id, 'error');
+  await played(orders, id);
+  t.strictSame(calls.slice(3), ['charge', 'ship', 'refund', 'charge', 'ship']);
+});

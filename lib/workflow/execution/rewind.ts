@@ -91,11 +91,11 @@ export async function rewindOne(engine: Engine, lease: Lease): Promise<void> {
     onFailure(error);
   }
   const arrived = goal === rewindTo;
-  // Back in the error state, it is to be played from where it failed.
+  // Back in the error state, it is to be played from where it failed, or from the first state that the failure undid.
   const failure = undoing
     ? { state: to, key: randomUUID(), error: undoing.error, isUndoing: !arrived || undefined }
     : entered.kind === 'failure'
-      ? { state: entered.from!, key: randomUUID(), error: entered.error! }
+      ? { state: (await read(entered.previous!)).to, key: randomUUID(), error: entered.error! }
       : undefined;
   const isDocStoreBehind = arrived && !!lease.current.statusAfterSync;
   const { errorState } = engine.settings;
