@@ -61,13 +61,14 @@ export class Journal implements Shared {
 
   /** Nothing is under way but waits that a checkpoint can hold. */
   get isIdle(): boolean {
-    return this.gate.isEmpty && !this.isWorking;
+    return this.gate.isEmpty && !this.isWorking && !placesIn(this.#root).some(isInLine);
   }
 
   /** A step is under way. */
   get isWorking(): boolean {
-    return placesIn(this.#root).some(({ frame, call, isHeld }) => {
-      if (isHeld) return false;
+    return placesIn(this.#root).some((place) => {
+      const { frame, call, isHeld } = place;
+      if (isHeld || isInLine(place)) return false;
       if (!frame.waiting || call?.source?.isBusy) return true;
       for (let child = frame.lastChild; child; child = child.prevSibling)
         if (!child.extras?.journal) return true;
@@ -219,4 +220,9 @@ export class Journal implements Shared {
     this.isStopped = true;
     this.notify();
   }
+}
+
+/** Its step waits for its turn in a policy. No work has begun, but only this process knows when it may. */
+function isInLine({ frame, call }: Place): boolean {
+  return (call?.kind === 'limit' || call?.kind === 'rateLimit') && frame.waiting && !frame.lastChild;
 }

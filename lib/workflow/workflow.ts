@@ -18,7 +18,7 @@ import { Runtime } from './runtime.js';
 /** Not a private field, which a Proxy (such as Vue's state) would lack. A function, so that none wraps the runtime. */
 const RUNTIME: unique symbol = Symbol('runtime');
 
-/* oxlint-disable typescript/no-unsafe-declaration-merging -- The constructor adds the operations. */
+/* oxlint-disable typescript/no-unsafe-declaration-merging, no-unused-vars -- The constructor adds the operations. */
 
 export interface Workflow<Doc = Record<string, unknown>, Result = Doc> extends Operations<Doc, Result> {}
 

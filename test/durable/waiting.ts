@@ -1,12 +1,25 @@
 import { join } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
-import { always, each, limit, parallel, pipe, race, recover, retry, sleep, tap, timeout } from 'ducted';
+import {
+  always,
+  each,
+  limit,
+  parallel,
+  pipe,
+  race,
+  rateLimit,
+  recover,
+  retry,
+  sleep,
+  tap,
+  timeout,
+} from 'ducted';
 import { undoable, waitFor } from 'ducted';
 import { memory, sqlite, workflow } from 'ducted/workflow';
 import sinon from 'sinon';
 import t from 'tap';
 import { aborted, eventually, gate } from '../support/waiting.js';
-import { failing, open, recorder, through, waitsOf } from './fixtures/open.js';
+import { failing, open, recorder, sorted, through, waitsOf } from './fixtures/open.js';
 
 const DAY = 86_400_000;
 
@@ -288,3 +301,27 @@ t.test('a fake clock stands still while a long each works, however slow the mach
   await clock.tickAsync(2 * DAY);
   t.match((await orders.inspect(id)).waiting, [{ for: 'sleep', until: 1e12 + 3 * DAY }]);
 });
+
+const policies = { limit: (step) => limit(step, 1), rateLimit: (step) => rateLimit(step, 1, { perMs: DAY }) };
+for (const [name, policy] of Object.entries(policies)) {
+  t.test(`close() does not wait for items that are in line for a ${name}`, async (t) => {
+    const store = memory();
+    const { calls, step } = recorder();
+    const finished = gate();
+    const ship = pipe(
+      step('pack', () => finished),
+      step('send'),
+    );
+    const steps = (wrapped) => ({ all: each((order) => order.lines, wrapped, { concurrency: 2 }) });
+    const first = open(t, steps(policy(ship)), { store });
+    const id = await first.push({ lines: [{ sku: 'a' }, { sku: 'b' }] });
+    await eventually(() => calls.length);
+    const closing = first.close({ timeoutMs: DAY });
+    finished.open();
+    await closing;
+    t.strictSame(calls, ['pack a']);
+    const roomy = name === 'limit' ? limit(ship, 2) : rateLimit(ship, 2);
+    await open(t, steps(roomy), { store }).result(id);
+    t.strictSame(sorted(calls), ['pack a', 'pack b', 'send a', 'send b']);
+  });
+}

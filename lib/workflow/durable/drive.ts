@@ -130,7 +130,9 @@ async function store(run: DurableRun): Promise<true> {
 /** Lets the document go until it is due. Gives false if a message has come that the run has not seen. */
 async function park(run: DurableRun, onReceived: (count: number) => void): Promise<boolean> {
   const { journal, lease, mailbox, checkpoint, engine } = run;
-  const isIdle = journal.gate.isEmpty;
+  const { isIdle } = journal;
+  // A step whose turn in a `limit` comes during the write must not start.
+  if (!isIdle) journal.gate.change();
   const dueAt = isIdle ? Math.min(journal.waits.nextTime, NEVER) : Date.now();
   const usedMessages = mailbox.takeUsed();
   const writes = {
