@@ -343,3 +343,20 @@ t.test('after back to the error state, play still starts at the first step that 
   await played(orders, id);
   t.strictSame(calls.slice(3), ['charge', 'ship', 'refund', 'charge', 'ship']);
 });
+
+t.test('after back to the error state, the pipe keeps what earlier steps had added to it', async (t) => {
+  const { calls, step } = recorder();
+  const thank = step('thank');
+  const steps = {
+    plan: async (ctx) => ctx.append(thank),
+    ship: step(
+      'ship',
+      failing(() => calls.length < 2),
+    ),
+  };
+  const orders = open(t, steps, { steps: [thank] });
+  const id = await failed(t, orders);
+  await orders.back(id, 'error');
+  await played(orders, id);
+  t.strictSame(calls, ['ship', 'ship', 'thank']);
+});

@@ -103,12 +103,13 @@ export async function rewindOne(engine: Engine, lease: Lease): Promise<void> {
   const end = undoing
     ? ({ state: errorState, status: engine.definition.of(errorState).length ? 'running' : 'failed' } as const)
     : ({ status: 'paused', rewound: true } as const);
+  const next = failure && !undoing ? failure : { state: to, key };
   // A client without handlers cannot tell whether the state is one of a durable pipe.
-  const mayBeDurable = !engine.definition.states.length || engine.definition.isDurableState(to);
+  const mayBeDurable = !engine.definition.states.length || engine.definition.isDurableState(next.state);
   await commit(engine, lease, {
     writes:
       arrived && mayBeDurable && store.send
-        ? { checkpoint: rewoundCheckpoint({ state: to, key }) }
+        ? { checkpoint: rewoundCheckpoint({ state: next.state, key: next.key }) }
         : undefined,
     doc: doc === current && doc === lease.doc && !isDocStoreBehind ? undefined : doc,
     event: { kind: 'rewind', from: state, to, start },
