@@ -35,6 +35,7 @@ export class FramePlace implements Place, FrameJournal {
   isTouched = true;
   isHeld = false;
   hasUndone = false;
+  hasExited = false;
   turn: number | undefined;
   #isReleased = false;
   #hasRunStep = false;
@@ -46,7 +47,13 @@ export class FramePlace implements Place, FrameJournal {
     this.label = label;
     this.owner = parent && frame.dataOwner !== frame ? parent.owner : this;
     this.changes = new Changes(frame, shared.program.steps);
-    frame.ensureExtras().journal = this;
+    const extras = frame.ensureExtras();
+    const { onExit } = extras;
+    extras.journal = this;
+    extras.onExit &&= (exiting): void => {
+      this.hasExited = true;
+      onExit!(exiting);
+    };
   }
 
   enter(child: Frame): boolean {

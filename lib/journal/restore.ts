@@ -51,6 +51,7 @@ export function restore(place: Place, saved: SavedFrame): true {
       frame.halt = { failure: why, abandon: saved.halted.isAbandoned };
       if (why) frame.extras!.controller?.abort(why.error);
     }
+    if (saved.hasExited) frame.extras!.onExit?.(frame);
     if (failure && made && made.$$state < CallState.Done) {
       made.$$state = CallState.Abandoned;
       frame.extras!.abandonedData = frame.dataOwner.data;

@@ -22,6 +22,8 @@ export interface SavedFrame {
   hasEnded?: boolean;
   /** Its failure has undone something. */
   hasUndone?: boolean;
+  /** It has won its race by `ctx.exit()`. */
+  hasExited?: boolean;
   /** What a failure would undo, newest first. */
   undos?: List<SavedUndo>;
   undoing?: { undo: SavedUndo; frame: SavedFrame };

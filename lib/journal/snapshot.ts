@@ -76,6 +76,7 @@ export function takeSnapshot(root: Place, isStorable?: (value: unknown) => boole
       error: failure && Thrown.of(failure.error),
       halted: halt && { error: halt.failure && Thrown.of(halt.failure.error), isAbandoned: halt.abandon },
       hasUndone: place.hasUndone || undefined,
+      hasExited: place.hasExited || undefined,
       call: call && saveCall(place),
       undos: saveUndos(shared, ended && place.parent ? undefined : ended ? frame.parentFrame : frame),
       undoing: undoing && { undo: saveUndo(shared, frame, undoing.compensation), frame: add(undoing.frame) },

@@ -93,6 +93,7 @@ export interface Place extends Held {
   isTouched: boolean;
   isHeld: boolean;
   hasUndone: boolean;
+  hasExited: boolean;
   /** Its place among the frames that have ended. */
   turn: number | undefined;
   /** Takes note if its call has ended. */
