@@ -4,6 +4,7 @@ export { Journal, type Outcome } from './journal.js';
 export { Catalog, hasHelper, labelsOf, stepsIn, undoCatalog } from './labels.js';
 export { revive, undosOfFrames } from './revive.js';
 export {
+  arrayOf,
   framesIn,
   List,
   Thrown,

@@ -87,6 +87,13 @@ export class Journal implements Shared {
     return frame.extras!.compensations ? stackOf(frame).entries.toSorted((a, b) => a.order - b.order) : [];
   }
 
+  /** Each with the error that it is run for. */
+  get undosUnderWay(): { compensation: Compensation; error: Error }[] {
+    return placesIn(this.#root).flatMap(({ frame, undoing }) =>
+      undoing && frame.failure ? [{ compensation: undoing.compensation, error: frame.failure.error }] : [],
+    );
+  }
+
   /** What steps have done to the outermost pipe. */
   get changes(): SavedChange[] | undefined {
     return this.#root.changes.save(-1);
@@ -186,9 +193,9 @@ export class Journal implements Shared {
     if (!this.#root.frame.failure) this.#root.frame.fail({ error, call: this.#root.frame.asCall() });
   }
 
-  /** Fails the sleep or the wait for a message that began first. Gives false if there is none. */
+  /** Fails the sleep or the wait for a message that began first, but none in an undo. Gives false if there is none. */
   failWait(error: Error): boolean {
-    const [call] = this.waits.calls('sleep', 'message');
+    const call = this.waits.calls('sleep', 'message').find(({ $$frame: frame }) => !isInUndo(frame));
     if (!call) return false;
     const { extras } = call.$$frame;
     const cancel = extras!.onHalt!;
@@ -225,4 +232,10 @@ export class Journal implements Shared {
 /** Its step waits for its turn in a policy. No work has begun, but only this process knows when it may. */
 function isInLine({ frame, call }: Place): boolean {
   return (call?.kind === 'limit' || call?.kind === 'rateLimit') && frame.waiting && !frame.lastChild;
+}
+
+function isInUndo(start: Frame): boolean {
+  let frame: Frame | undefined = start;
+  while (frame && !(frame.flags & FrameFlags.Undo)) frame = frame.parentFrame;
+  return !!frame;
 }

@@ -15,6 +15,7 @@ import { failureOf } from './failure.js';
 import { withUndone } from './keys.js';
 import { afterRewind } from './rewinding.js';
 import { DurableRun } from './run.js';
+import { unsavedFailure } from './undoing.js';
 
 /** How often a document whose position does not fit is tried again. A worker that starts tries it at once. */
 export const MISFIT_MS = 60_000;
@@ -40,6 +41,7 @@ export async function advance(
   if (run.resumable.takesMessages || (received && parts)) await mailbox.read(received);
   const from = checkpoint.stored?.isRewound ? await afterRewind(run) : stateOf(run);
   lease.throwIfEnded();
+  crash ??= unsavedFailure(run);
   run.start(from);
   try {
     if (crash) {
@@ -113,6 +115,7 @@ async function fail(
     patch: {
       leased: true,
       waiting: undefined,
+      undoing: undefined,
       generations: withUndone(lease.current.generations, keys.undone),
     },
     writes: { checkpoint: checkpoint.write(), usedMessages: mailbox.takeUsed() },

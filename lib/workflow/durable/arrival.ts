@@ -1,13 +1,13 @@
-import { undoDataOf, type Compensation } from '../../steps/undo-supervisor.js';
+import type { Compensation } from '../../steps/undo-supervisor.js';
 import { encodeContext, JUMP } from '../definition/handler-context.js';
 import type { Commit } from '../execution/commit.js';
 import type { Shift } from '../execution/shift.js';
 import { transitionCommit } from '../execution/moves.js';
-import type { StoredUndo } from '../model/document-state.js';
 import { encode } from '../model/encoding.js';
 import { hasSharedObjects } from './heap.js';
 import { deriveKey, withUndone, type Generations, type KeyedEffect } from './keys.js';
 import type { DurableRun } from './run.js';
+import { storedUndo } from './undoing.js';
 
 /** The commit that takes a run to the state `next`, or with `null` to its end. Throws if it cannot be stored. */
 export function arrivalOf(run: DurableRun, next: string | null, shift: Shift): Commit {
@@ -30,7 +30,7 @@ export function arrivalOf(run: DurableRun, next: string | null, shift: Shift): C
     start: stage.start!,
     shift,
   });
-  const patch = Object.assign(change.patch, { waiting: undefined });
+  const patch = Object.assign(change.patch, { waiting: undefined, undoing: undefined });
 
   const mustUndo = standing.length > 0 && run.resumable.program.undoOnFailure;
   if (run.isWhole || next === null) checkpoint.clear();
@@ -67,20 +67,4 @@ function without(generations: Generations | undefined, key: string): Generations
   if (!generations) return undefined;
   const { [key]: _, ...others } = generations;
   return Object.keys(others).length ? others : undefined;
-}
-
-/** As the history keeps it, for `back`. */
-function storedUndo(
-  { journal, engine }: DurableRun,
-  compensation: Compensation<KeyedEffect>,
-  doc: string,
-): StoredUndo {
-  const undo = { ...compensation.effect, label: journal.labelOfUndo(compensation.undo) };
-  try {
-    const data = undoDataOf(compensation);
-    const text = data === journal.data ? doc : encode(data, 'data', engine.settings.maxDocBytes);
-    return { ...undo, data: text === doc ? undefined : text };
-  } catch {
-    return { ...undo, isUnstorable: true };
-  }
 }

@@ -3,6 +3,7 @@ import { DuctedError } from '../../base/errors.js';
 import type { SavedFrame } from '../../journal/index.js';
 import type { DocumentState } from '../model/document-state.js';
 import type { Write } from '../model/ports.js';
+import { serializeError, type RecordedError } from '../model/recorded-error.js';
 import { decodeHeap, Heap, type Encoded } from './heap.js';
 
 /** A run between two steps. */
@@ -35,6 +36,8 @@ interface Header extends Stage {
   /** The first so many parts hold the run as it was before the oldest undoable step that counts. */
   readonly restart?: number;
   readonly undone?: Undone[];
+  /** In a part without a run: the error for which something has been undone since the last run. */
+  readonly failure?: RecordedError;
   /** There is no run in it: the history has what `back` left standing. */
   readonly isRewound?: boolean;
 }
@@ -157,10 +160,12 @@ export class Checkpoint {
   }
 
   /** Where the run cannot be stored, the keys that are used up still must be. Gives false if there are no new ones. */
-  addUndone(stage: Stage, undone: readonly Undone[]): boolean {
+  addUndone(stage: Stage, undone: readonly Undone[], cause: Error | undefined): boolean {
     if (undone.length === this.#undoneCount && this.#current.length) return false;
     if (!this.#current.length) this.#undoneCount = 0;
-    if (undone.length) this.#append(stage, undone);
+    const newest = this.#current.at(-1);
+    const failure = cause ? serializeError(cause) : newest ? headerOf(newest).failure : undefined;
+    if (undone.length) this.#append({ ...stage, failure }, undone);
     return undone.length > 0;
   }
 
@@ -196,7 +201,7 @@ export class Checkpoint {
     if (write) this.#written = [...this.#written.slice(0, write.from), ''];
   }
 
-  #append(stage: Stage, undone: readonly Undone[], body?: string): void {
+  #append(stage: Header, undone: readonly Undone[], body?: string): void {
     const fresh = undone.slice(this.#undoneCount);
     const header = {
       ...stage,

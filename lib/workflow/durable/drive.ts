@@ -8,6 +8,7 @@ import type { Waiting } from '../model/document-state.js';
 import { NEVER } from '../model/ports.js';
 import { serializeError } from '../model/recorded-error.js';
 import type { DurableRun } from './run.js';
+import { unsavedUndos } from './undoing.js';
 
 /** A wait up to this long stays in the worker, unless the document has had its slot for `LONG_STAY_MS`. */
 const SHORT_WAIT_MS = 100;
@@ -113,8 +114,9 @@ async function store(run: DurableRun): Promise<true> {
   const undos = run.awaitingWrite.splice(0);
   let isStored = false;
   try {
-    if (isSaved || checkpoint.addUndone(run.stage, run.keys.undone)) {
-      const patch = { leased: true, ...(isSaved && { crashes: 0 }), waiting: waitingOf(run) };
+    if (isSaved || checkpoint.addUndone(run.stage, run.keys.undone, journal.undosUnderWay[0]?.error)) {
+      const undoing = unsavedUndos(run, isSaved);
+      const patch = { leased: true, ...(isSaved && { crashes: 0 }), waiting: waitingOf(run), undoing };
       const usedMessages = isSaved ? mailbox.takeUsed() : undefined;
       await commit(engine, lease, { patch, writes: { checkpoint: checkpoint.write(), usedMessages } });
       checkpoint.confirm();
@@ -141,7 +143,10 @@ async function park(run: DurableRun, onReceived: (count: number) => void): Promi
     expectedReceived: isIdle ? mailbox.received : undefined,
   };
   try {
-    await commit(engine, lease, { patch: { dueAt, crashes: 0, waiting: waitingOf(run) }, writes });
+    await commit(engine, lease, {
+      patch: { dueAt, crashes: 0, waiting: waitingOf(run), undoing: undefined },
+      writes,
+    });
     return true;
   } catch (error) {
     if (!(error instanceof NewMessages)) throw error;

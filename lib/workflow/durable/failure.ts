@@ -8,6 +8,7 @@ import { Heap, decodeHeap, type Encoded } from './heap.js';
 import type { RunState, Stage } from './checkpoint.js';
 import { withUndone } from './keys.js';
 import type { DurableRun } from './run.js';
+import { staleFrames } from './undoing.js';
 
 /**
  * The commit for a durable pipe that has failed, and has undone what it had to. It leaves the document as the run did,
@@ -24,9 +25,14 @@ export function failureOf(
   const { engine, lease, journal, checkpoint, mailbox, keys, stage } = run;
   const { maxDocBytes } = engine.settings;
   const last = attempt(() => plainCopyOf(run.snapshot()[0]));
-  const wasUndone = journal.hasUndone || (last && framesIn(last.frame).some(({ hasUndone }) => hasUndone));
+  const generations = withUndone(lease.current.generations, keys.undone);
+  const latest = last && !isFromLatest ? last : checkpoint.readLatest()?.run;
+  if (latest && latest !== last)
+    for (const frame of staleFrames(latest.frame, generations)) frame.hasUndone = true;
+  const known = last ?? latest;
+  const wasUndone = journal.hasUndone || (known && framesIn(known.frame).some(({ hasUndone }) => hasUndone));
   const restart = wasUndone ? checkpoint.readRestart() : undefined;
-  const from = restart?.run ?? (last && !isFromLatest ? last : checkpoint.readLatest()?.run);
+  const from = restart?.run ?? latest;
   const { state, key, entered }: Stage = restart ?? stage;
 
   if (from) revive(from.frame);
@@ -40,8 +46,9 @@ export function failureOf(
   const isKept = from && result && context;
   Object.assign(change.patch, isKept && { context }, {
     waiting: undefined,
+    undoing: undefined,
     failure: { ...change.patch.failure!, state, key, path: pathIn(run, path) },
-    generations: withUndone(lease.current.generations, keys.undone),
+    generations,
   });
   return {
     ...change,

@@ -41,6 +41,8 @@ export class DurableRun {
   onChange: (() => void) | undefined;
   /** Undos in child runs, which wait for their keys to be stored as used up. */
   readonly awaitingWrite: ((isStored: boolean) => void)[] = [];
+  /** Those that have not ended. */
+  readonly childUndos = new Set<Compensation<KeyedEffect>>();
   /** By address, what has succeeded in this stretch and has not been undone. */
   readonly #standing = new Map<string, Compensation<KeyedEffect>>();
   #call!: Call;
@@ -176,15 +178,16 @@ export class DurableRun {
         journal.register(compensation);
       },
       // The journal stores the undos of its own frames. This is asked only in child runs.
-      mayUndo: async ({ effect }) => {
+      mayUndo: async (compensation) => {
         if (journal.isStopped) return false;
-        this.#onUndo(effect);
+        this.#onUndo(compensation.effect);
+        this.childUndos.add(compensation);
         return new Promise((resolve) => {
           this.awaitingWrite.push(resolve);
           this.onChange?.();
         });
       },
-      onUndone: async () => {},
+      onUndone: async (compensation) => this.childUndos.delete(compensation),
       onLateSuccess: (compensation, undo) => this.#undoIfUnclaimed(compensation, undo),
     };
   }

@@ -89,13 +89,19 @@ export async function finishUndoing(
 ): Promise<void> {
   const { state, key, context, undoing } = lease.current;
   const transitions = definition.of(state);
-  for (const { address, generation, label, data } of undoing!) {
+  for (const begun of undoing!) {
+    const { address, generation, label, data } = begun;
     const step = transitions
-      .map(({ undo, handler }) => (address === WHOLE_HANDLER ? undo : undosIn(handler).get(label!)))
+      .map(({ undo, handler, resumable }) => {
+        if (address === WHOLE_HANDLER) return undo;
+        return (begun.key ? resumable?.program.undos : undosIn(handler))?.get(label!);
+      })
       .find(Boolean);
     try {
       if (!step) throw new DuctedError('UNKNOWN_TRANSITION', 'This definition does not have it.');
-      const undoKey = `${keyOf(key, generation)}:undo`;
+      const undoKey = begun.key
+        ? undoKeysOf(begun as KeyedEffect, !definition.isDurableState(state))
+        : `${keyOf(key, generation)}:undo`;
       await invoke(lease, reporter, { step, name: `undo ${state}`, doc: data ?? doc, context, key: undoKey });
     } catch (reason) {
       lease.throwIfEnded();
