@@ -45,8 +45,12 @@ export function takeSnapshot(root: Place, isStorable?: (value: unknown) => boole
     return saved;
   };
 
-  const isKept = (frame: Place | SavedFrame): boolean =>
-    !isStorable || !isLive(frame) || isStorable(frame.frame.data) || placesIn(frame).some(isAsleep);
+  const isKept = (frame: Place | SavedFrame): boolean => {
+    if (!isStorable || !isLive(frame) || isStorable(frame.frame.data)) return true;
+    const places = placesIn(frame);
+    hasEffects ||= places.some((place) => place.frame.extras!.compensations);
+    return places.some(isAsleep);
+  };
 
   const saveCall = ({ call, owner }: Place): SavedCall => {
     const { isOver, kind, state, wait, items, frames, starter } = call!;

@@ -1,5 +1,6 @@
 // Undoing where the run itself cannot be stored.
-import { pipe, retry, sleep, undoable } from 'ducted';
+import { setTimeout as pause } from 'node:timers/promises';
+import { each, parallel, pipe, retry, sleep, undoable } from 'ducted';
 import { workflow } from 'ducted/workflow';
 import t from 'tap';
 import { failing, open, recorder } from './fixtures/open.js';
@@ -11,7 +12,7 @@ async function crashedInUndo(t, stepsOf) {
   const pay = undoable(step('charge'), step('refund'));
   const ship = step(
     'ship',
-    failing(() => calls.filter((name) => name === 'ship').length === 1),
+    failing(() => calls.filter((name) => name.startsWith('ship')).length === 1),
   );
   const [steps, listed] = stepsOf(pay, ship);
   const isUndoing = ({ checkpoint }) => !world.stops && checkpoint?.parts.at(-1)?.includes('"undone"');
@@ -74,3 +75,50 @@ for (const undoOnFailure of [true, false]) {
     t.strictSame(calls, ['charge', 'ship', 'refund', 'charge', 'ship']);
   });
 }
+
+t.test('an undo that is finished after a crash gets what could be stored of its data', async (t) => {
+  const item = () => [{ sku: 'a' }];
+  const { calls } = await crashedInUndo(t, (pay, ship) => [
+    { all: each(item, retry(pipe(connect, pay, ship, disconnect), { delayMs: 0 })) },
+  ]);
+  t.strictSame(calls.slice(0, 3), ['charge a', 'ship a', 'refund a']);
+});
+
+t.test('play does again what was undone, if the first thing stored was an undo in a child run', async (t) => {
+  const { calls, step } = recorder();
+  const child = pipe(
+    undoable(step('hold'), step('release')),
+    step(
+      'ship',
+      failing(() => !calls.includes('refund')),
+    ),
+  );
+  const pay = undoable(
+    step('charge', () => pause(10)),
+    step('refund'),
+  );
+  const orders = open(t, { all: parallel([pay, (ctx) => child.run(ctx)]) }, { steps: { child } });
+  const id = await orders.push({});
+  await t.rejects(orders.result(id), { message: 'broken' });
+  await orders.play(id);
+  await orders.result(id);
+  t.strictSame(
+    calls.filter((name) => /charge|refund/.test(name)),
+    ['charge', 'refund', 'charge'],
+  );
+});
+
+t.test('play does again what was undone for an item that could not be stored', async (t) => {
+  const { calls, step } = recorder();
+  const ship = step(
+    'ship',
+    failing(() => calls.length < 3),
+  );
+  const item = pipe(undoable(step('charge'), step('refund')), connect, ship, disconnect);
+  const orders = open(t, { all: each((order) => order.lines, item) });
+  const id = await orders.push({ lines: [{ sku: 'a' }] });
+  await t.rejects(orders.result(id), { message: 'broken' });
+  await orders.play(id);
+  await orders.result(id);
+  t.strictSame(calls, ['charge a', 'ship a', 'refund a', 'charge a', 'ship a']);
+});

@@ -65,6 +65,8 @@ const headerOf = (part: string): Header => JSON.parse(`${part.slice(0, part.inde
 const partOf = (header: Header, body?: string): string =>
   `${JSON.stringify(header).slice(0, -1)}\n${body ? `,${body}` : ''}}`;
 
+const hasRun = (part: string): boolean => !part.endsWith('\n}');
+
 /** What these parts hold, if anything. */
 export function readParts(texts: readonly string[]): Stored | undefined {
   if (!texts.length) return;
@@ -129,7 +131,7 @@ export class Checkpoint {
 
   /** Keeps the newest run as the point to restart from. If there is none, or with `instead`, that is `initial()`. */
   keepRestart(initial: () => [Stage, RunState], instead?: boolean): void {
-    if (this.#current.length && !instead) this.#restart = [...this.#current];
+    if (this.#current.some(hasRun) && !instead) this.#restart = [...this.#current];
     else {
       const [stage, run] = initial();
       this.#restart = [partOf({ ...stage, isWhole: true }, new Heap().encode(run)[0])];

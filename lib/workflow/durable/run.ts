@@ -38,6 +38,8 @@ export class DurableRun {
   /** The document's text at the start of the state. */
   readonly doc: string;
   props!: HandlerRunProps;
+  /** Snapshots leave out the items that cannot be stored. */
+  hasUnstorableItems = false;
   onChange: (() => void) | undefined;
   /** Undos in child runs, which wait for their keys to be stored as used up. */
   readonly awaitingWrite: ((isStored: boolean) => void)[] = [];
@@ -47,7 +49,6 @@ export class DurableRun {
   readonly #standing = new Map<string, Compensation<KeyedEffect>>();
   #call!: Call;
   #run!: Run;
-  #hasUnstorableItems = false;
 
   constructor(engine: Engine, lease: Lease, taken: Transition, checkpoint: Checkpoint, doc: string) {
     const { current } = lease;
@@ -119,7 +120,7 @@ export class DurableRun {
 
   /** The run as it stands. Throws if a step or an undo in it could not be found again. */
   snapshot(): [RunState, Snapshot] {
-    const snapshot = this.journal.takeSnapshot(this.#hasUnstorableItems ? isStorable : undefined);
+    const snapshot = this.journal.takeSnapshot(this.hasUnstorableItems ? isStorable : undefined);
     const props = new UserValue(storedPropsOf(this.props, this.engine.settings.maxDocBytes), 'ctx');
     return [{ frame: snapshot.frame, props: props as never, turn: snapshot.turn }, snapshot];
   }
@@ -132,8 +133,8 @@ export class DurableRun {
       this.checkpoint.add(this.stage, state, this.keys.undone, isWhole ? undefined : snapshot.touched);
       snapshot.accept();
     } catch (error) {
-      if (this.#hasUnstorableItems) return toError(error);
-      this.#hasUnstorableItems = true;
+      if (this.hasUnstorableItems) return toError(error);
+      this.hasUnstorableItems = true;
       return this.save(isWhole);
     }
   }

@@ -5,19 +5,31 @@ import { undoDataOf, type Compensation } from '../../steps/undo-supervisor.js';
 import type { StoredUndo } from '../model/document-state.js';
 import { encode } from '../model/encoding.js';
 import { deserializeError } from '../model/recorded-error.js';
+import { isStorable } from './heap.js';
 import { isUndone, withUndone, type Generations, type KeyedEffect } from './keys.js';
 import type { DurableRun } from './run.js';
 
 /** The undos under way that the checkpoint does not have, for the record. `isSaved`: it has the run as it stands. */
 export function unsavedUndos(run: DurableRun, isSaved: boolean): StoredUndo[] | undefined {
-  let own = isSaved ? [] : run.journal.undosUnderWay.map(({ compensation }) => compensation);
+  let own =
+    isSaved && !run.hasUnstorableItems
+      ? []
+      : run.journal.undosUnderWay.map(({ compensation }) => compensation);
   if (own.length) {
     const frame = run.checkpoint.readLatest()?.run?.frame;
     const saved = new Set((frame ? undosOfFrames<KeyedEffect>(frame) : []).map(({ effect }) => idOf(effect)));
     own = own.filter(({ effect }) => !saved.has(idOf(effect as KeyedEffect)));
   }
   const undos = [...own, ...run.childUndos] as Compensation<KeyedEffect>[];
-  return undos.length ? undos.map((each) => storedUndo(run, each)) : undefined;
+  return undos.length ? undos.map((each) => storedUndo(run, withStorableData(each))) : undefined;
+}
+
+/** Such data is why the run could not be stored, and the undo must be able to run all the same. */
+function withStorableData(compensation: Compensation<KeyedEffect>): Compensation<KeyedEffect> {
+  const data = undoDataOf(compensation);
+  if (isStorable(data)) return compensation;
+  const fields = Object.entries(data as object).filter(([, value]) => isStorable(value));
+  return { ...compensation, data: Object.fromEntries(fields), writes: undefined };
 }
 
 /** The error with which a resumed run must fail at once, since that had begun to undo what its checkpoint builds on. */
