@@ -141,6 +141,6 @@ export class StepFrame implements Frame {
 }
 
 export function otherVersionError(): DuctedError {
-  const fix = 'Make its pipe a step instead, or install one version';
+  const fix = 'Make its pipe a step, or install one version';
   return new DuctedError('BAD_ARGUMENT', `This context belongs to another version of ducted. ${fix}.`);
 }

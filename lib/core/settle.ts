@@ -32,7 +32,7 @@ export const isActive = (call: Call): boolean => {
 export function warnOfLateCall(call: Call, what: string): void {
   const fix =
     call.$$state === CallState.Resolved
-      ? 'It ended when its promise resolved: await the work before returning'
+      ? 'It ended when its promise resolved: await the work'
       : call.$$state === CallState.Abandoned
         ? 'It was abandoned: use ctx.signal to stop its work'
         : 'End the step once, as the last thing it does';

@@ -51,6 +51,9 @@ export function restore(place: Place, saved: SavedFrame): true {
       frame.halt = { failure: why, abandon: saved.halted.isAbandoned };
       if (why) frame.extras!.controller?.abort(why.error);
     }
+    // A race starts all its contenders, also those that the halt had kept from starting.
+    for (let child = frame.lastChild; child && frame.halt; child = child.prevSibling)
+      if (!child.halt && !(child.flags & FrameFlags.Shielded)) halt(child, frame.halt);
     if (saved.hasExited) frame.extras!.onExit?.(frame);
     if (failure && made && made.$$state < CallState.Done) {
       made.$$state = CallState.Abandoned;

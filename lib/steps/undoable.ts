@@ -13,6 +13,9 @@ import {
 import { createChildFrame, defineHelper } from './helper.js';
 import { copyIfPlain } from './undo-data.js';
 
+/** What a durable run stores: a copy of the data from before the step, and what the step left if it succeeded late. */
+type Kept = [before: Record<string, unknown> | undefined, late?: [data: unknown]];
+
 /**
  * Once `step` has succeeded, a later failure of the run calls `undo`, on the data that `step` left. The newest step is
  * undone first. A step that was abandoned, as by a timeout, and succeeds late is undone then.
@@ -26,8 +29,10 @@ export function undoable<Data = unknown, Out = never, StepInput = Untyped>(
 ): StepFunction<ResolveInput<Data, StepInput>, Opaque<Out>> {
   return defineHelper('undoable', { step, undo }, (call) => {
     const owner = call.$$frame;
-    let before = copyIfPlain(call.data);
-    if (MAY_BE_STORED && owner.extras?.journal) before = owner.extras.journal.recall(before);
+    const kept: Kept | undefined = MAY_BE_STORED
+      ? owner.extras?.journal?.recall([copyIfPlain(call.data)])
+      : undefined;
+    const before = kept ? kept[0] : copyIfPlain(call.data);
     const supervisor = MAY_BE_STORED ? stackOf(owner.root).supervisor : undefined;
     let compensation: Compensation | undefined;
     const frame: Frame = createChildFrame(call, step, FrameFlags.Wrapper, () => {
@@ -47,6 +52,7 @@ export function undoable<Data = unknown, Out = never, StepInput = Untyped>(
       if (compensation) return;
       const late = (compensation = createCompensation(frame, undo, before, data, true));
       // Until the frame has ended, as when it waits for clean-up, the undo can still take its place in the order.
+      if (kept) kept[1] = [data];
       if (!frame.ended) return;
       if (supervisor)
         supervisor.onLateSuccess(late, () => new Promise((resolve) => compensate(owner, late, resolve)));
@@ -54,6 +60,7 @@ export function undoable<Data = unknown, Out = never, StepInput = Untyped>(
     };
     owner.root.ensureExtras().onLateSuccess = undoLate;
     frame.start();
+    if (kept?.[1]) stack.onLateSuccess(kept[1][0]);
   });
 }
 

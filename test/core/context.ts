@@ -171,7 +171,7 @@ t.test('done() after the promise resolved says to await the work', async (t) => 
     setImmediate(ctx.done);
   }).run();
   await settle();
-  t.match(run.warnings, exactly(/^done\(\) in save .* await the work before returning/));
+  t.match(run.warnings, exactly(/^done\(\) in save .* await the work/));
 });
 
 t.test('a late error, throw or rejection is a warning with the error as its cause', async (t) => {

@@ -4,7 +4,7 @@ import { workflow } from 'ducted/workflow';
 import fc from 'fast-check';
 import sinon from 'sinon';
 import t from 'tap';
-import { build, newData, programs } from './fixtures/programs.js';
+import { build, corners, newData, programs } from './fixtures/programs.js';
 import { withStops } from './fixtures/stopping.js';
 
 const { setImmediate } = globalThis;
@@ -92,7 +92,11 @@ for (const [title, shouldStop] of Object.entries({
       stops += count;
       for (const part of ['error', 'effects', 'data']) deepEqual(actual[part], expected[part]);
     });
-    const details = await fc.check(property, { seed: SEED + title.length, numRuns: NUM_RUNS });
+    const details = await fc.check(property, {
+      seed: SEED + title.length,
+      numRuns: NUM_RUNS,
+      examples: corners.map((program) => [program]),
+    });
     t.equal(
       details.failed && `${JSON.stringify(details.counterexample)}\n${details.errorInstance.stack}`,
       false,
