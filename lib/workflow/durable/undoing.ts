@@ -21,15 +21,13 @@ export function unsavedUndos(run: DurableRun, isSaved: boolean): StoredUndo[] | 
     own = own.filter(({ effect }) => !saved.has(idOf(effect as KeyedEffect)));
   }
   const undos = [...own, ...run.childUndos] as Compensation<KeyedEffect>[];
-  return undos.length ? undos.map((each) => storedUndo(run, withStorableData(each))) : undefined;
+  return undos.length ? undos.map((each) => storedUndo(run, each)) : undefined;
 }
 
 /** Such data is why the run could not be stored, and the undo must be able to run all the same. */
-function withStorableData(compensation: Compensation<KeyedEffect>): Compensation<KeyedEffect> {
-  const data = undoDataOf(compensation);
-  if (isStorable(data)) return compensation;
-  const fields = Object.entries(data as object).filter(([, value]) => isStorable(value));
-  return { ...compensation, data: Object.fromEntries(fields), writes: undefined };
+function storablePartOf(data: unknown): unknown {
+  if (isStorable(data)) return data;
+  return Object.fromEntries(Object.entries(data as object).filter(([, value]) => isStorable(value)));
 }
 
 /** The error with which a resumed run must fail at once, since that had begun to undo what its checkpoint builds on. */
@@ -46,7 +44,7 @@ export function staleFrames(top: SavedFrame, generations: Generations | undefine
   );
 }
 
-/** As the history or the record keeps it. `doc` is the text of the run's data, if that is stored beside it. */
+/** As the history keeps it beside `doc`, the text of the run's data. Without that, as the record keeps one under way. */
 export function storedUndo(
   { journal, engine }: DurableRun,
   compensation: Compensation<KeyedEffect>,
@@ -55,7 +53,8 @@ export function storedUndo(
   const undo = { ...compensation.effect, label: journal.labelOfUndo(compensation.undo) };
   try {
     const data = undoDataOf(compensation);
-    const text = doc && data === journal.data ? doc : encode(data, 'data', engine.settings.maxDocBytes);
+    const kept = doc ? data : storablePartOf(data);
+    const text = doc && data === journal.data ? doc : encode(kept, 'data', engine.settings.maxDocBytes);
     return { ...undo, data: text === doc ? undefined : text };
   } catch {
     return { ...undo, isUnstorable: true };
