@@ -210,6 +210,8 @@ export interface FrameJournal {
   resumeWait(proceed: Receiver): boolean;
   /** A timer whose deadline is stored. It gives the function that cancels it. */
   startTimer(ms: number, onTime: () => void): () => void;
+  /** Whether branches or items that the checkpoint has are yet to be given their frames. */
+  hasStoredFrames(): boolean;
   /** Whether the next branch or item must wait. If so, `proceed` is called in its turn. */
   mustWaitToStart(proceed: () => void): boolean;
   /** Does the work of `each`, whose settings these are. */

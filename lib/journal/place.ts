@@ -193,12 +193,19 @@ export class FramePlace implements Place, FrameJournal {
     );
   }
 
+  hasStoredFrames(): boolean {
+    const { source, helper, frames, branches } = this.call!;
+    if (source || !this.call!.unentered) return !!source?.hasResumed;
+    return labelsOf(branchesOf(helper)!, helper).some(
+      (label, index) => index >= branches! && frames.has(label),
+    );
+  }
+
   mustWaitToStart(proceed: () => void): boolean {
     const { shared } = this;
     const call = this.call!;
-    const hasStoredFrames = call.unentered! > 0 && (!call.source || call.source.hasResumed);
-    if (hasStoredFrames || (!call.starter && shared.gate.isOpen && !shared.isRestoring)) return false;
     if (call.starter) return true;
+    if (shared.gate.isOpen && !shared.isRestoring) return false;
     const scope = captureScope();
     const release = (): void => {
       call.starter = undefined;

@@ -95,6 +95,7 @@ export function fanOut<Item>(
     while (isOpen) {
       try {
         if (failure || !isActive(call) || owner.halt) close();
+        else if (MAY_BE_STORED && extras.journal?.hasStoredFrames()) pull();
         else if (isPulling || running >= concurrency) break;
         else if (MAY_BE_STORED && extras.journal?.mustWaitToStart(pump)) break;
         else pull();
