@@ -6,7 +6,8 @@ import type { Engine } from '../execution/engine.js';
 import { commitRefusal } from '../execution/refused.js';
 import { rewindOne } from '../execution/rewind.js';
 import { undosOf } from '../execution/stored-undos.js';
-import { parseEvent, type DocumentState, type Id } from '../model/document-state.js';
+import type { DocumentState, Id } from '../model/document-state.js';
+import { parseEvent } from '../model/history-event.js';
 import { deserializeError } from '../model/recorded-error.js';
 import { Refusal } from '../storage/adapters/refusal.js';
 

@@ -1,6 +1,7 @@
 // What the inspector and the command know of a workflow, beyond its public operations.
 import type { Engine } from '../execution/engine.js';
-import { parseEvent, WAKE, type DocumentState, type HistoryEvent, type Id } from '../model/document-state.js';
+import { WAKE, type DocumentState, type Id } from '../model/document-state.js';
+import { parseEvent, type HistoryEvent } from '../model/history-event.js';
 import type { Message } from '../model/ports.js';
 import { checkId } from '../storage/storage.js';
 

@@ -5,7 +5,8 @@ import type { Engine } from '../execution/engine.js';
 import type { Status } from '../model/ports.js';
 import { fieldsOfError, type RecordedError } from '../model/recorded-error.js';
 import { checkStorableName } from '../model/settings.js';
-import { parseEvent, idOf, parseRecord, type Id, type Waiting } from '../model/document-state.js';
+import { idOf, parseRecord, type Id, type Waiting } from '../model/document-state.js';
+import { parseEvent } from '../model/history-event.js';
 import { metaOf } from '../model/stored-context.js';
 import { checkId } from '../storage/storage.js';
 

@@ -2,7 +2,8 @@ import type { Engine } from './engine.js';
 import type { Lease, Patch, Writes } from './lease.js';
 import { addWaits } from './past-waits.js';
 import { packContext } from '../model/stored-context.js';
-import { serializeEvent, jobOf, type HistoryEvent } from '../model/document-state.js';
+import { jobOf } from '../model/document-state.js';
+import { serializeEvent, type HistoryEvent } from '../model/history-event.js';
 
 export const NO_CHECKPOINT = { from: 0, parts: [] };
 

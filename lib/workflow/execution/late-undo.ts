@@ -1,7 +1,8 @@
 import { toError } from '../../base/errors.js';
 import { undosOfFrames } from '../../journal/index.js';
 import { storedRunOf } from '../durable/position.js';
-import { parseEvent, type DocumentState, type Effect } from '../model/document-state.js';
+import type { DocumentState, Effect } from '../model/document-state.js';
+import { parseEvent } from '../model/history-event.js';
 import type { Engine } from './engine.js';
 
 /** The effects for which this process has a late success in hand. Attempts with one key made one effect. */

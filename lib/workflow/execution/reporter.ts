@@ -8,7 +8,8 @@ import { decode } from '../model/encoding.js';
 import type { Status } from '../model/ports.js';
 import { deserializeError } from '../model/recorded-error.js';
 import type { Settings } from '../model/settings.js';
-import { idOf, type HistoryEvent, type Id, type DocumentState } from '../model/document-state.js';
+import { idOf, type Id, type DocumentState } from '../model/document-state.js';
+import type { HistoryEvent } from '../model/history-event.js';
 
 /** Where an event of the workflow itself comes from. A fault of the store or the queue may have no document. */
 export interface WorkflowOrigin {

@@ -11,12 +11,8 @@ import type { Engine } from './engine.js';
 import { invoke } from './invoke.js';
 import type { Lease } from './lease.js';
 import { serializeError } from '../model/recorded-error.js';
-import {
-  parseEvent,
-  withNewAttempt,
-  type HistoryEvent,
-  type DocumentState,
-} from '../model/document-state.js';
+import { withNewAttempt, type DocumentState } from '../model/document-state.js';
+import { parseEvent, type HistoryEvent } from '../model/history-event.js';
 
 /** Sends the document to the error state: with `undoOnFailure`, by way of a rewind over all that can be undone. */
 export async function failAndUndo(

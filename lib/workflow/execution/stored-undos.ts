@@ -4,7 +4,7 @@ import type { AnyStep } from '../../core/internal.js';
 import { undosIn } from '../../steps/undo-supervisor.js';
 import type { Definition, Transition } from '../definition/definition.js';
 import { isUndone, undoKeysOf, type Generations, type KeyedEffect, type UndoKeys } from '../durable/keys.js';
-import type { HistoryEvent } from '../model/document-state.js';
+import type { HistoryEvent } from '../model/history-event.js';
 import { keyOf, WHOLE_HANDLER } from './effects.js';
 import type { Engine } from './engine.js';
 import { invoke } from './invoke.js';

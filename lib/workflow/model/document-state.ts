@@ -1,6 +1,5 @@
-// What the workflow keeps in the `detail` of records and entries. This is stored: see docs/workflows/workflow-format.md.
+// What the workflow keeps in the `detail` of a record. This is stored: see docs/workflows/workflow-format.md.
 import { randomUUID } from 'node:crypto';
-import type { SavedChange } from '../../journal/index.js';
 import type { Job, StateRecord, Status } from './ports.js';
 import type { RecordedError } from './recorded-error.js';
 import type { PackedContext, StoredContext } from './stored-context.js';
@@ -104,40 +103,6 @@ interface Detail {
 
 /** A record with its detail parsed. */
 export type DocumentState = Omit<StateRecord, 'detail' | 'lane'> & Detail;
-
-/** What an entry says. */
-export interface HistoryEvent {
-  readonly kind: 'push' | 'transition' | 'failure' | 'play' | 'rewind';
-  readonly from?: string;
-  readonly to: string;
-  readonly start: number;
-  readonly end: number;
-  /** The `headSeq` before it, which undoing it goes back to. */
-  readonly previous?: number;
-  /** The document, the context and `final` as it left them. */
-  readonly docAt: number;
-  readonly context: StoredContext;
-  /** The large texts that it brought into the context. */
-  readonly texts?: readonly string[];
-  readonly final?: boolean;
-  /** Self-transition: not a target for a rewind. */
-  readonly selfTransition?: boolean;
-  /** Which of the state's transitions it was, with the key that it had and whether it had an undo. */
-  readonly transition?: {
-    readonly place: number;
-    readonly name: string;
-    readonly key: string;
-    readonly undo: boolean;
-    /** Those of the undoable steps that succeeded in it, oldest first. Format 1 has no such list. */
-    readonly undos?: StoredUndo[];
-    readonly generations?: Record<string, number>;
-    /** What steps have done to the top level of a durable pipe. */
-    readonly changes?: SavedChange[];
-  };
-  readonly error?: RecordedError;
-  /** The newest waits that led up to it, oldest first. */
-  readonly waited?: PastWait[];
-}
 
 // These name each field, under its stored name where that differs. The protocol merges with Object.assign: spreading
 // and rest patterns over objects of many shapes took a third of a worker's time.
@@ -251,36 +216,6 @@ export function waitsOf(current: DocumentState, workflow: string): Waiting[] {
   // Format 1 did not record the wait for a retry.
   const isRetry = attempts > 0 && !leased && dueAt > Date.now();
   return waiting ?? (isRetry ? [{ for: 'retry', path, until: dueAt, attempt: attempts }] : []);
-}
-
-type StoredEvent = Omit<HistoryEvent, 'context' | 'selfTransition' | 'transition'> & {
-  memo: StoredContext;
-  stayed?: boolean;
-  taken?: HistoryEvent['transition'];
-};
-
-export function parseEvent(detail: string): HistoryEvent {
-  const { memo, stayed, taken, ...rest } = JSON.parse(detail) as StoredEvent;
-  return { ...rest, context: memo, selfTransition: stayed, transition: taken };
-}
-
-export function serializeEvent(event: HistoryEvent): string {
-  return JSON.stringify({
-    kind: event.kind,
-    from: event.from,
-    to: event.to,
-    start: event.start,
-    end: event.end,
-    previous: event.previous,
-    docAt: event.docAt,
-    memo: event.context,
-    texts: event.texts,
-    final: event.final,
-    stayed: event.selfTransition,
-    taken: event.transition,
-    error: event.error,
-    waited: event.waited,
-  } satisfies Record<keyof StoredEvent, unknown>);
 }
 
 /** These fields, with those that start anew with each transition. */

@@ -24,7 +24,8 @@ import type {
 } from '../model/ports.js';
 import { checkStorableName, isFullBackend, type Settings } from '../model/settings.js';
 import { entriesOf, unpackContext, type PackedContext, type StoredContext } from '../model/stored-context.js';
-import { parseEvent, parseRecord, type Id, type DocumentState } from '../model/document-state.js';
+import { parseRecord, type Id, type DocumentState } from '../model/document-state.js';
+import { parseEvent } from '../model/history-event.js';
 
 /** How long closing waits for the queue to take jobs. A worker makes again those that are lost. */
 const LAST_JOBS_MS = 2000;

@@ -2,7 +2,7 @@ import { DuctedError } from '../../base/errors.js';
 import { details, documentAt, type Details } from '../client/details.js';
 import { storedRunOf } from '../durable/position.js';
 import type { Engine } from '../execution/engine.js';
-import type { HistoryEvent } from '../model/document-state.js';
+import type { HistoryEvent } from '../model/history-event.js';
 import { decode } from '../model/encoding.js';
 import { metaOf, unpackContext } from '../model/stored-context.js';
 import { rowOf } from './listing.js';

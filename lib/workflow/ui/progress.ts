@@ -7,7 +7,7 @@ import type { Definition, Transition } from '../definition/definition.js';
 import type { Stored } from '../durable/checkpoint.js';
 import { storedRunOf } from '../durable/position.js';
 import type { Engine } from '../execution/engine.js';
-import type { HistoryEvent } from '../model/document-state.js';
+import type { HistoryEvent } from '../model/history-event.js';
 import type { DocumentRow, StepNode } from './protocol.js';
 import { stepTreeOf, type Node } from './step-tree.js';
 

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Details } from '../client/details.js';
-import type { HistoryEvent, PastWait } from '../model/document-state.js';
+import type { PastWait } from '../model/document-state.js';
+import type { HistoryEvent } from '../model/history-event.js';
 import type { Message } from '../model/ports.js';
 import type { TimelineItem } from './protocol.js';
 import { viewError } from './values.js';

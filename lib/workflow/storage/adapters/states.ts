@@ -10,7 +10,8 @@ import {
   type StateRecord,
   type Write,
 } from '../../model/ports.js';
-import { parseEvent, parseRecord, SYSTEM_QUEUE, type Id } from '../../model/document-state.js';
+import { parseRecord, SYSTEM_QUEUE, type Id } from '../../model/document-state.js';
+import { parseEvent } from '../../model/history-event.js';
 import { metaOf, unpackContext } from '../../model/stored-context.js';
 import { callUserMethod, idIn, isConflict, loadOwn, type Fields } from './call.js';
 import { fieldsOf, inPlaceOf, saveNew, textOf } from './docs.js';
