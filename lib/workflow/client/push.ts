@@ -7,7 +7,14 @@ import { SimpleStoreAdapter } from '../storage/adapters/states.js';
 import { newId } from '../model/new-id.js';
 import type { Write } from '../model/ports.js';
 import { checkStorableName, type Settings } from '../model/settings.js';
-import { withNewAttempt, idOf, jobOf, serializeRecord, type Id, type DocumentState } from '../model/document-state.js';
+import {
+  withNewAttempt,
+  idOf,
+  jobOf,
+  serializeRecord,
+  type Id,
+  type DocumentState,
+} from '../model/document-state.js';
 import { serializeEvent, type HistoryEvent } from '../model/history-event.js';
 import { packContext } from '../model/stored-context.js';
 import { checkId } from '../storage/storage.js';
