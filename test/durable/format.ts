@@ -10,11 +10,11 @@ const file = join(t.testdir(), 'orders.db');
 copyFileSync(new URL('fixtures/format-2.db', import.meta.url), file);
 
 const calls = { retrying: [], waiting: [], sleeping: [], failed: [] };
-const [order, options] = define(async (name, { documentId, data, key }) => {
+const { order, steps } = define(async (name, { documentId, data, key }) => {
   calls[documentId].push(name === 'charge' ? key : [name, data.sku].join(' ').trim());
   if (name === 'pack' && documentId !== 'failed') throw new Error('no box');
 });
-const open = (work) => durable(order, { ...options, store: sqlite(file), work, error() {} });
+const open = (work) => durable(order, { steps, store: sqlite(file), work, error() {} });
 
 const client = open(false);
 await client.send('waiting', 'approval', 'ada');

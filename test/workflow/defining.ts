@@ -50,7 +50,7 @@ await t.test("a workflow written with Banzai's methods and callbacks runs", asyn
   t.hasStrict(await promisify(orders.result)(id), { replaced: true });
   t.hasStrict(await promisify(docs.load)(id), { id, replaced: true });
   t.strictSame((await orders.inspect(id)).meta, { seen: true });
-  t.strictSame([lines[0], lines[1]], ['at a', `orders ${id}: new -> checked`]);
+  t.strictSame([lines[0], lines[1]], ['at a', `orders ${String(id)}: new -> checked`]);
   const other = await orders.push({ name: 'b' });
   await t.rejects(promisify(orders.result)(other), { message: 'not named a' });
   t.equal(await promisify(orders.stateFor)(other), 'broken');
@@ -311,22 +311,25 @@ await t.test('by default it is kept in .ducted/NAME.db, whatever the name', asyn
   );
 });
 
-await t.test("an undoable handler's undo is the transition's, and one deeper inside needs no warning", async (t) => {
-  const [keys, warnings] = [[], []];
-  const note = async (ctx) => void keys.push(ctx.key);
-  const charge = () => undoable(note, note);
-  const orders = open(t, { error: (line) => warnings.push(line) }).from(
-    pipe(retry(timeout(charge(), 60_000)), pipe(undoable(nothing, nothing)).named('deep')),
-  );
-  await through(orders, { id: 'A' });
-  await orders.back('A', 'note');
-  await t.rejects(through(open(t).on('initial', pipe(charge(), failWith('declined')))), {
-    message: 'declined',
-  });
-  t.strictSame(keys, [keys[0], keys[0] + ':undo', keys[2], keys[2] + ':undo']);
-  await through(orders);
-  t.strictSame(warnings, []);
-});
+await t.test(
+  "an undoable handler's undo is the transition's, and one deeper inside needs no warning",
+  async (t) => {
+    const [keys, warnings] = [[], []];
+    const note = async (ctx) => void keys.push(ctx.key);
+    const charge = () => undoable(note, note);
+    const orders = open(t, { error: (line) => warnings.push(line) }).from(
+      pipe(retry(timeout(charge(), 60_000)), pipe(undoable(nothing, nothing)).named('deep')),
+    );
+    await through(orders, { id: 'A' });
+    await orders.back('A', 'note');
+    await t.rejects(through(open(t).on('initial', pipe(charge(), failWith('declined')))), {
+      message: 'declined',
+    });
+    t.strictSame(keys, [keys[0], keys[0] + ':undo', keys[2], keys[2] + ':undo']);
+    await through(orders);
+    t.strictSame(warnings, []);
+  },
+);
 
 await t.test("a pipe's own ctx.key is its own", async (t) => {
   const set = named('set', async (ctx) => void (ctx.key = 'mine'));
