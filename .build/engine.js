@@ -95,7 +95,8 @@ function redirect(stem, ownerOf) {
 function bundle(input, platform, { minify, ...output }, plugins = []) {
   return build({
     input,
-    platform: 'neutral',
+    // Only for Node does rolldown leave a plain `require` as it is.
+    platform: platform === 'node' ? 'node' : 'neutral',
     external: ['debug', 'eventemitter3', 'node:module'],
     transform: { target: 'es2022' },
     optimization: { inlineConst: false },
@@ -109,6 +110,7 @@ function bundle(input, platform, { minify, ...output }, plugins = []) {
       comments: { jsdoc: false, annotation: !minify },
       // A page may be served without a charset.
       charset: 'ascii',
+      polyfillRequire: false,
       generatedCode: { symbols: false },
       minify: minify
         ? { mangleProps }

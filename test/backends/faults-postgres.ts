@@ -21,7 +21,10 @@ await withServers(t, 'a fleet outlasts', async (t, { postgres, outlasts }) => {
     await admin.query('SELECT pg_advisory_unlock_all()');
 
     await flock.check(await flock.push(COUNT));
-    t.strictSame((await admin.query('SELECT format FROM ducted.migrations')).rows, [{ format: 1 }]);
+    t.strictSame((await admin.query('SELECT format FROM ducted.migrations ORDER BY 1')).rows, [
+      { format: 1 },
+      { format: 2 },
+    ]);
     await admin.end();
     for (const { stderr } of await Promise.all(workers.map(flock.kill)))
       t.notMatch(stderr, /PostgreSQL at \S+ (?!a job was)/);

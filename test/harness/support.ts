@@ -106,7 +106,7 @@ t.test('no server outlives a killed test', skipWithout('postgres', 'redis'), asy
   t.teardown(() => rm(folder, { recursive: true }));
   await chmod(folder, 0o755);
   const code = `import * as servers from '${support('servers.js').href}';
-    const started = await Promise.all(Object.values(servers).map((start) => start()));
+    const started = await Promise.all([servers.startPostgres(), servers.startRedis(), servers.startCouchDB()]);
     console.log(JSON.stringify(started.map(({ url }) => url)));
     process.stdin.resume();`;
   const child = spawnNode(evaluate(code), { env: { TMPDIR: folder } });

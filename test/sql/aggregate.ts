@@ -77,7 +77,8 @@ t.test('each run has a table of its own', async (t) => {
 const onLinux = { skip: process.platform !== 'linux' && 'Only Linux lists open files.' };
 
 t.test('a large table spills to a file, which goes however the run ends', onLinux, async (t) => {
-  const spills = () => openFiles().filter((path) => path.includes('etilqs_')).length;
+  // A newer SQLite opens a file that has no name.
+  const spills = () => openFiles().filter((path) => /etilqs_|\/#\d+ \(deleted\)$/.test(path)).length;
   const text = 'x'.repeat(10_000);
   const records = range(4000, (n) => ({ n, text }));
   const sorting = () => etl().use(aggregate('SELECT n FROM records ORDER BY n DESC'));

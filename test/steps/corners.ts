@@ -105,7 +105,7 @@ for (const [name, helper] of Object.entries({
     t.equal(ctx.data, 3);
     t.equal((await failureOf(helper(failing())({ data: 1 }))).message, 'broken');
     for (const bad of [undefined, { total: 1 }])
-      t.throws(() => helper(failing())(bad), { code: 'BAD_ARGUMENT', message: /the key data/ });
+      t.throws(() => helper(failing())(bad), { code: 'BAD_ARGUMENT', message: /an object with data/ });
   });
 }
 

@@ -18,6 +18,8 @@ export async function launch(t) {
 /** A page with storage of its own. `faults` gathers its uncaught errors and what its policy refused. */
 export async function openPage(browser, options) {
   const page = await (await browser.newContext(options)).newPage();
+  // strip-types.js has functions call this, also those that a test sends to the page.
+  await page.addInitScript('globalThis.__name = (fn) => fn;');
   page.setDefaultTimeout(120_000);
   const faults = [];
   page.on('pageerror', (error) => faults.push(error.message));

@@ -10,7 +10,14 @@ export interface CouchDoc {
   [field: string]: unknown;
 }
 
-type Request = Pick<Nano.RequestOptions, 'method' | 'path' | 'qs' | 'body'> & { dontParse?: boolean };
+/** Not made from nano's types, which the declarations of the package must not need. */
+interface Request {
+  method?: string;
+  path?: string;
+  qs?: object;
+  body?: unknown;
+  dontParse?: boolean;
+}
 type DocRow = { doc?: CouchDoc | null };
 
 /** A query waits for its view to catch up, and a batch may be tens of megabytes. */
