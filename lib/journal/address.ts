@@ -40,11 +40,26 @@ export function addressOfCall<Effect>(call: Call): Address<Effect> {
   return { path: JSON.stringify(segments.reverse()), effects, undone, isInStep };
 }
 
+/** For each frame without a journal, by index: the last call of the step that asked for its path, and how many did before. */
+const visits = new WeakMap<Frame, { call: Call | undefined; round: number }[]>();
+
+function roundOf(frame: Frame, index: number): number {
+  if (!visits.has(frame)) visits.set(frame, []);
+  const visit = (visits.get(frame)![index] ??= { call: frame.current, round: 0 });
+  if (frame.index === index && frame.current && visit.call !== frame.current) {
+    visit.call = frame.current;
+    visit.round++;
+  }
+  return visit.round;
+}
+
 /** The path of a call in an undo that runs whole, with no journal. `top` is the frame of that, by default the run's. */
 export function pathInUndo(call: Call, top = call.$$frame.root): string {
   let segments: unknown[] = [];
   let frame = call.$$frame;
   for (let index = call.$$index; frame !== top; frame = frame.parentFrame!, index = frame.index) {
+    const round = roundOf(frame, index);
+    if (round) segments.push([round]);
     if (frame.pipe) segments.push(labelsOf(frame.pipe.steps as AnyStep[])[index] ?? index);
     if (frame.flags & FrameFlags.Branch) segments.push(`${frame.extras?.slot ?? frame.steps[0]!.name}`);
     if (frame.flags & FrameFlags.Shielded) segments.push('cleanup');

@@ -19,6 +19,9 @@ interface Change {
 
 const isJump = ({ type }: Reshaping): boolean => type === 'goto' || type === 'stop' || type === 'exit';
 
+const hasFailed = ({ saved, reshaping: { call } }: Change): boolean | undefined =>
+  saved ? saved.hasFailed : !!call.$$frame.failure && call.$$index === call.$$frame.index;
+
 /** Stands for an unlisted step that has run, and was a part of the step that inserted it. */
 const passed: AnyStep = (ctx) => ctx.done();
 
@@ -29,15 +32,18 @@ export class Changes {
   readonly #frame: Frame;
   readonly #original: readonly AnyStep[];
   readonly #listed: Catalog;
+  readonly #onTakenBack: () => void;
   readonly #next: FrameExtras['onReshape'];
   #log: Change[] = [];
   #visit = 0;
 
-  constructor(frame: Frame, listed: Catalog) {
+  /** `onTakenBack` hears that `retry` has taken back the change of a step that had succeeded. */
+  constructor(frame: Frame, listed: Catalog, onTakenBack: () => void) {
     const extras = frame.ensureExtras();
     this.#frame = frame;
     this.#original = frame.steps;
     this.#listed = listed;
+    this.#onTakenBack = onTakenBack;
     this.#next = extras.onReshape;
     // Declared apart: V8 puts a function that is assigned straight to a property in the old space, with all that it holds.
     const onReshape: FrameExtras['onReshape'] = (reshaping, plan) => {
@@ -97,14 +103,18 @@ export class Changes {
       const change = kept.find(({ reshaping }) => reshaping.steps.includes(step));
       if (change && step !== passed) this.#assertListed({ ...change.reshaping, steps: [step] });
     }
-    return kept.map(({ reshaping: { type, name, steps, call }, at, visit, saved }) => ({
-      type,
-      name,
-      steps: steps.map((step) => this.#listed.nameOf(step) ?? null),
-      at,
-      age: this.#visit - visit,
-      hasFailed: saved ? saved.hasFailed : !!call.$$frame.failure && call.$$index === call.$$frame.index,
-    }));
+    return kept.map((change) => {
+      const { type, name, steps } = change.reshaping;
+      const names = steps.map((step) => this.#listed.nameOf(step) ?? null);
+      return {
+        type,
+        name,
+        steps: names,
+        at: change.at,
+        age: this.#visit - change.visit,
+        hasFailed: hasFailed(change),
+      };
+    });
   }
 
   /**
@@ -148,7 +158,10 @@ export class Changes {
   #apply(plan: Plan, change: Change): void {
     if (!this.#next?.(change.reshaping, plan)) applyTo(plan, change.reshaping);
     this.#log.push(change);
-    plan.undoLog.push(() => this.#log.pop());
+    plan.undoLog.push(() => {
+      this.#log.pop();
+      if (!hasFailed(change)) this.#onTakenBack();
+    });
   }
 
   #assertListed(reshaping: Reshaping): void {

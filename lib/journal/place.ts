@@ -46,7 +46,7 @@ export class FramePlace implements Place, FrameJournal {
     this.parent = parent;
     this.label = label;
     this.owner = parent && frame.dataOwner !== frame ? parent.owner : this;
-    this.changes = new Changes(frame, shared.program.steps);
+    this.changes = new Changes(frame, shared.program.steps, () => markAttemptUndone(this));
     const extras = frame.ensureExtras();
     const { onExit } = extras;
     extras.journal = this;
@@ -278,6 +278,14 @@ export class FramePlace implements Place, FrameJournal {
     frame.halt = { failure: this.frame.failure, abandon: true };
     frame.start();
   }
+}
+
+/** The attempt that has just failed in this place's step has lost a part of its work, so `play` must start it anew. */
+function markAttemptUndone({ call }: Place): void {
+  const inner = call?.frames.get('step') ?? call?.frames.get('cleanup');
+  if (!inner || !isLive(inner)) return;
+  if (call!.kind === 'retry' && inner.frame.ended) inner.hasUndone = true;
+  else markAttemptUndone(inner);
 }
 
 /** What tells a frame from the others of its call, in the same way in every run. */

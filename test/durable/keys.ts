@@ -54,3 +54,13 @@ for (const [kind, select] of Object.entries({ list: toShip, iterator: (order) =>
     t.strictSame(toShip(await byId), []);
   });
 }
+
+t.test('under back, each round of a loop in an undo has a key of its own', async (t) => {
+  const { calls, keys, step } = recorder();
+  const refund = step('refund', (ctx) => calls.length < 4 && ctx.goto('refund'));
+  const orders = open(t, { pay: undoable(step('charge'), pipe(refund)) });
+  const id = await orders.push({});
+  await orders.result(id);
+  await orders.back(id, 'pay');
+  t.equal(new Set(keys).size, 4);
+});

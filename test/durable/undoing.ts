@@ -1,6 +1,6 @@
 // Undoing where the run itself cannot be stored.
 import { setTimeout as pause } from 'node:timers/promises';
-import { each, parallel, pipe, retry, sleep, undoable } from 'ducted';
+import { always, each, parallel, pipe, retry, sleep, undoable } from 'ducted';
 import { workflow } from 'ducted/workflow';
 import t from 'tap';
 import { failing, open, recorder } from './fixtures/open.js';
@@ -121,4 +121,20 @@ t.test('play does again what was undone for an item that could not be stored', a
   await orders.play(id);
   await orders.result(id);
   t.strictSame(calls, ['charge a', 'ship a', 'refund a', 'charge a', 'ship a']);
+});
+
+t.test('play starts an attempt anew if retry has taken back what it inserted', async (t) => {
+  const { calls, step } = recorder();
+  const extra = step('extra');
+  const plan = step('plan', (ctx) => ctx.insert(extra));
+  const cleanup = step(
+    'cleanup',
+    failing(() => calls.length < 3),
+  );
+  const orders = open(t, { work: retry(always(plan, cleanup), { attempts: 1 }) }, { steps: [extra] });
+  const id = await orders.push({});
+  await t.rejects(orders.result(id), { message: 'broken' });
+  await orders.play(id);
+  await orders.result(id);
+  t.strictSame(calls, ['plan', 'cleanup', 'plan', 'cleanup', 'extra']);
 });
