@@ -2,7 +2,8 @@ import { CallState, FrameFlags, type Call, type Failure, type Frame } from '../c
 import { formatPath, pathOf } from '../core/path.js';
 import { fail } from '../core/settle.js';
 import type { AnyStep } from '../core/step.js';
-import { compensate, pushCompensations, stackOf, type Compensation } from '../steps/compensation.js';
+import { compensate, stackOf, type Compensation } from '../steps/compensation.js';
+import { addCompensation, compensationsOf } from '../steps/undo-supervisor.js';
 import { abort } from '../core/halt.js';
 import { Gate } from './gate.js';
 import { FramePlace } from './place.js';
@@ -83,8 +84,7 @@ export class Journal implements Shared {
 
   /** The undos that stand at the top, oldest first. */
   get undos(): Compensation[] {
-    const { frame } = this.#root;
-    return frame.extras!.compensations ? stackOf(frame).entries.toSorted((a, b) => a.order - b.order) : [];
+    return compensationsOf(this.#root.frame.asCall());
   }
 
   /** Each with the error that it is run for. */
@@ -157,16 +157,7 @@ export class Journal implements Shared {
 
   /** Has a failure run `undo`, as if the whole program were the step of an `undoable`. */
   addUndo(undo: AnyStep, effect: object): void {
-    const { frame } = this.#root;
-    const compensation = {
-      undo,
-      effect,
-      data: this.data,
-      writes: undefined,
-      order: ++stackOf(frame.root).lastOrder,
-    };
-    this.register(compensation);
-    pushCompensations(frame, [compensation]);
+    this.register(addCompensation(this.#root.frame.asCall(), undo, this.data, effect));
   }
 
   /** Runs an undo by itself, once the run has been left. */

@@ -33,11 +33,11 @@ export function compensationsOf<Effect>({ $$frame: frame }: Call): Compensation<
 }
 
 /** Has a failure of the call run `undo`, as if the call were that of an `undoable`. */
-export function addCompensation(call: Call, undo: AnyStep, data: unknown, effect: unknown): void {
+export function addCompensation(call: Call, undo: AnyStep, data: unknown, effect: unknown): Compensation {
   const frame = call.$$frame;
-  pushCompensations(frame, [
-    { undo, data, writes: undefined, effect, order: ++stackOf(frame.root).lastOrder },
-  ]);
+  const compensation = { undo, data, writes: undefined, effect, order: ++stackOf(frame.root).lastOrder };
+  pushCompensations(frame, [compensation]);
+  return compensation;
 }
 
 /** The data that the undo would get now. */

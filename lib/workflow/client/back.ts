@@ -7,7 +7,7 @@ import { commitRefusal } from '../execution/refused.js';
 import { rewindOne } from '../execution/rewind.js';
 import { undosOf } from '../execution/stored-undos.js';
 import type { DocumentState, Id } from '../model/document-state.js';
-import { parseEvent } from '../model/history-event.js';
+import { parseEvent, wayBack } from '../model/history-event.js';
 import { deserializeError } from '../model/recorded-error.js';
 import { Refusal } from '../storage/adapters/refusal.js';
 
@@ -31,9 +31,7 @@ export async function back(engine: Engine, id: Id, from: string | undefined, to:
     refuse('CONFLICT', `it is in ${describeValue(current.state)}, not in ${describeValue(from)}`);
 
   const history = (await storage.store.history(current.id)).map(({ detail }) => parseEvent(detail));
-  const way: number[] = [];
-  for (let seq: number | undefined = current.headSeq; seq !== undefined; seq = history[seq]!.previous)
-    way.push(seq);
+  const way = wayBack(history, current.headSeq);
   const rewindTo = way.find((seq) => history[seq]!.to === to && !history[seq]!.selfTransition);
   if (rewindTo === undefined) {
     const visited = new Set(way.map((seq) => history[seq]!.to).reverse());

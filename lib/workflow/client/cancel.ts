@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DuctedError, describeValue } from '../../base/errors.js';
-import { commit } from '../execution/commit.js';
+import { commitIfUnchanged } from '../execution/commit.js';
 import type { Engine } from '../execution/engine.js';
 import { nextTurn } from '../storage/event-loop.js';
 import type { Id } from '../model/document-state.js';
@@ -25,18 +25,11 @@ export async function cancel(engine: Engine, id: Id): Promise<void> {
     if (statusAfterSync && leased && found.current.dueAt > Date.now()) continue;
     const isHandlingFailure = failure && rewindTo === undefined && statusAfterSync !== 'paused';
     const here = leases.all().filter(({ current }) => current.id === found.current.id);
-    const paused = await leases.hold(storage, found, async (lease) => {
-      await commit(engine, lease, {
-        patch: {
-          status: 'paused',
-          failure: isHandlingFailure ? { ...failure, cancelled: true } : failure,
-          rewindTo: undefined,
-          waiting: undefined,
-        },
-      }).catch((error) => {
-        if (!lease.lost) throw error;
-      });
-      return !lease.lost;
+    const paused = await commitIfUnchanged(engine, found, {
+      status: 'paused',
+      failure: isHandlingFailure ? { ...failure, cancelled: true } : failure,
+      rewindTo: undefined,
+      waiting: undefined,
     });
     if (paused) return here.forEach((lease) => lease.lose());
   }

@@ -1,11 +1,11 @@
 import { describeValue, DuctedError } from '../../base/errors.js';
-import { commit } from '../execution/commit.js';
+import { commitIfUnchanged } from '../execution/commit.js';
 import type { Engine } from '../execution/engine.js';
 import { WAKE, waitsOf, type Id } from '../model/document-state.js';
 
 /** Ends the sleeps and retry waits that the document is in now. It does nothing to one that is in none. */
 export async function wake(engine: Engine, id: Id): Promise<void> {
-  const { storage, leases } = engine;
+  const { storage } = engine;
   const found = await storage.find(id);
   const { current } = found;
   if (current.status !== 'running') {
@@ -21,11 +21,6 @@ export async function wake(engine: Engine, id: Id): Promise<void> {
     (await storage.send({ id: current.id, name: WAKE, payload: 'null', sentAt: Date.now() })) === 'stored';
   if (current.leased || (wasTold && current.waitsFor !== 'time')) return;
   if (!waitsOf(current, storage.workflow).some((wait) => wait.for !== 'group')) return;
-  await leases.hold(storage, found, async (lease) => {
-    const patch = { dueAt: Date.now(), waiting: undefined };
-    await commit(engine, lease, { patch }).catch((error) => {
-      // Its wait has ended by itself.
-      if (!lease.lost) throw error;
-    });
-  });
+  // If it has changed, its wait has ended by itself.
+  await commitIfUnchanged(engine, found, { dueAt: Date.now(), waiting: undefined });
 }

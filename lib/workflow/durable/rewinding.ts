@@ -4,7 +4,7 @@ import { List, undosOfFrames, type SavedUndo } from '../../journal/index.js';
 import type { Engine } from '../execution/engine.js';
 import type { Undo } from '../execution/stored-undos.js';
 import type { DocumentState } from '../model/document-state.js';
-import { parseEvent, type HistoryEvent } from '../model/history-event.js';
+import { parseEvent, wayBack } from '../model/history-event.js';
 import { decode, encode } from '../model/encoding.js';
 import { readParts, type RunState } from './checkpoint.js';
 import { isUndone, undoKeysOf, withUndone, type Generations, type KeyedEffect } from './keys.js';
@@ -47,9 +47,7 @@ export async function afterRewind(run: DurableRun): Promise<RunState | undefined
   const { id, state, context, headSeq } = lease.current;
   if (run.isWhole) return;
   const history = (await storage.store.history(id)).map(({ detail }) => parseEvent(detail));
-  const way: HistoryEvent[] = [];
-  for (let seq: number | undefined = headSeq; seq !== undefined; seq = history[seq]!.previous)
-    way.push(history[seq]!);
+  const way = wayBack(history, headSeq).map((seq) => history[seq]!);
   const taken = way.filter(({ transition }) => transition).reverse();
   if (!taken.length && state === resumable.firstState) return;
 

@@ -1,3 +1,4 @@
+import type { LoadedDocument } from '../storage/storage.js';
 import type { Engine } from './engine.js';
 import type { Lease, Patch, Writes } from './lease.js';
 import { addWaits } from './past-waits.js';
@@ -70,6 +71,16 @@ export async function commit(
   if (event) engine.reporter.committed(lease.current, event, lease.doc, error);
   if (mustCopy) await syncDocStore(engine, lease, !!patch.leased);
   else await afterCommit(engine, lease);
+}
+
+/** Changes a record as it was found, and gives false if somebody else has written it meanwhile. */
+export function commitIfUnchanged(engine: Engine, found: LoadedDocument, patch: Patch): Promise<boolean> {
+  return engine.leases.hold(engine.storage, found, async (lease) => {
+    await commit(engine, lease, { patch }).catch((error) => {
+      if (!lease.lost) throw error;
+    });
+    return !lease.lost;
+  });
 }
 
 /** Brings the doc store up to date with a commit. */

@@ -1,5 +1,4 @@
 import type { DocumentState } from '../model/document-state.js';
-import { serializeError } from '../model/recorded-error.js';
 import { Refusal } from '../storage/adapters/refusal.js';
 import { commit, type Commit } from './commit.js';
 import type { Engine } from './engine.js';
@@ -21,7 +20,8 @@ export async function commitRefusal(
   if (current.rewindTo !== undefined || current.statusAfterSync === 'paused') {
     const failed = rewindFailure(current, refusal, now);
     change = { ...failed, patch: { ...failed.patch, rewound: undefined } };
-  } else if (current.statusAfterSync) change = copyFailure(engine, current, refusal, now);
+  } else if (current.statusAfterSync)
+    change = copyFailure(failure(engine, lease, refusal, now, shift), current);
   else change = failure(engine, lease, refusal, now, shift);
   try {
     await commit(engine, lease, change);
@@ -37,24 +37,14 @@ export async function commitRefusal(
  * The transition stands, and the record still says that the doc store is behind, so `play` only copies it again.
  * No handler of the error state runs: what it led to would be refused in the same way.
  */
-function copyFailure({ settings }: Engine, current: DocumentState, refusal: Refusal, start: number): Commit {
-  const { state, key, failure: earlier } = current;
-  const { errorState } = settings;
-  const error = serializeError(refusal);
+function copyFailure({ error, event, patch }: Commit, { failure: earlier }: DocumentState): Commit {
   return {
-    error: refusal,
-    event: {
-      kind: 'failure',
-      from: state,
-      to: errorState,
-      start,
-      selfTransition: state === errorState || undefined,
-      error,
-    },
+    error,
+    event,
     patch: {
-      state: errorState,
+      state: patch.state,
       status: 'failed',
-      failure: earlier ?? { state, key, error },
+      failure: patch.failure,
       ...(earlier && { statusAfterSync: 'running', final: undefined }),
     },
   };

@@ -12,7 +12,7 @@ import { invoke } from './invoke.js';
 import type { Lease } from './lease.js';
 import { serializeError } from '../model/recorded-error.js';
 import { withNewAttempt, type DocumentState } from '../model/document-state.js';
-import { parseEvent, type HistoryEvent } from '../model/history-event.js';
+import { parseEvent, wayBack, type HistoryEvent } from '../model/history-event.js';
 
 /** Sends the document to the error state: with `undoOnFailure`, by way of a rewind over all that can be undone. */
 export async function failAndUndo(
@@ -28,7 +28,7 @@ export async function failAndUndo(
   if (!engine.settings.undoOnFailure || failure || isDurable) return commit(engine, lease, change);
   const history = (await engine.storage.store.history(id)).map(({ detail }) => parseEvent(detail));
   let rewindTo: number | undefined;
-  for (let seq: number | undefined = headSeq; seq !== undefined; seq = history[seq]!.previous) {
+  for (const seq of wayBack(history, headSeq)) {
     const { transition, previous } = history[seq]!;
     if (transition?.undo || transition?.undos?.length) rewindTo = previous;
   }

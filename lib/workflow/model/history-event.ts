@@ -67,3 +67,10 @@ export function serializeEvent(event: HistoryEvent): string {
     waited: event.waited,
   } satisfies Record<keyof StoredEvent, unknown>);
 }
+
+/** The `seq`s of the entries that stand, from `headSeq` back to the push. */
+export function wayBack(history: readonly HistoryEvent[], headSeq: number): number[] {
+  const way = [];
+  for (let seq: number | undefined = headSeq; seq !== undefined; seq = history[seq]!.previous) way.push(seq);
+  return way;
+}

@@ -1,6 +1,6 @@
 import { describeValue } from '../../base/errors.js';
 import { MISFIT_MS } from '../durable/advance.js';
-import { commit } from '../execution/commit.js';
+import { commitIfUnchanged } from '../execution/commit.js';
 import type { Engine } from '../execution/engine.js';
 import { parseRecord } from '../model/document-state.js';
 import { SimpleStoreAdapter } from '../storage/adapters/states.js';
@@ -28,7 +28,7 @@ const MAX_MISFITS = 5000;
 
 /** Makes the documents that wait for their definition due: this may be it. */
 export async function retryMisfits(engine: Engine): Promise<void> {
-  const { definition, storage, leases } = engine;
+  const { definition, storage } = engine;
   const states = definition.states.filter((state) => definition.of(state).some(({ resumable }) => resumable));
   if (!states.length) return;
   const now = Date.now();
@@ -43,11 +43,7 @@ export async function retryMisfits(engine: Engine): Promise<void> {
     misfits.map(async ({ id }) => {
       const found = await storage.load(id);
       if (found?.current.waiting?.[0]?.for !== 'definition') return;
-      await leases.hold(storage, found, (lease) =>
-        commit(engine, lease, { patch: { dueAt: now } }).catch((error) => {
-          if (!lease.lost) throw error;
-        }),
-      );
+      await commitIfUnchanged(engine, found, { dueAt: now });
     }),
   );
 }
