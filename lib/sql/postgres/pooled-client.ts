@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import type { PoolClient } from 'pg';
 import { DuctedError } from '../../base/errors.js';
@@ -31,14 +32,17 @@ export class PooledClient {
     return this.#mutex(async () => {
       this.#signal.throwIfAborted();
       this.#lost.signal.throwIfAborted();
-      const answer = raceAbort(exchange(), this.#lost.signal);
+      const sent = exchange();
+      const answer = raceAbort(sent, this.#lost.signal);
       try {
         return await raceAbort(answer, this.#signal);
       } catch (error) {
         if (this.#signal.aborted) await cancelStatement(this.client, answer);
         // A session that was sent a cancel request is dropped too, lest a late one hit its next user.
         if (this.#signal.aborted || !SURVIVABLE.test(sqlState(error))) this.#lose(error);
-        throw error;
+        throw (error as DuctedError | undefined)?.code === 'CONNECTION_LOST'
+          ? await reasonFor(sent, error)
+          : error;
       }
     });
   }
@@ -75,4 +79,13 @@ export class PooledClient {
 export function sqlState(error: unknown): string {
   const { severity, code } = Object(error) as { severity?: string; code?: string };
   return (severity && code) ?? '';
+}
+
+/** A cursor answers the server's last message with a write, whose failure may overtake that message. */
+function reasonFor(sent: Promise<unknown>, lost: unknown): Promise<unknown> {
+  const told = sent.then(
+    () => lost,
+    (error: unknown) => (sqlState(error) ? error : lost),
+  );
+  return Promise.race([told, setImmediate(lost)]);
 }
